@@ -1,0 +1,18 @@
+"""Limits far above real use, so that a slip is refused at once. docs/inputs.md lists them."""
+
+PEOPLE = 10**11
+CYCLES = 100_000
+YEARS = 1_000
+STATES = 500
+STRATEGIES = 100
+DRAWS = 1_000_000
+SWEEP_POINTS = 10_000
+DISCOUNT_STEPS = 16
+FORMULA_CHARACTERS = 10_000
+FORMULA_NESTING = 200
+STUDY_BYTES = 2 * 2**20
+STUDY_NESTING = 30
+STUDY_VALUES = 200_000  # counted after aliases are expanded
+TABLE_BYTES = 500 * 2**20
+QUEUED_EVENTS = 256
+EVENTS_PER_LIFE = 100_000

@@ -1,0 +1,139 @@
+"""Files that appear whole or not at all, and the Parquet tables of the stages."""
+
+from __future__ import annotations
+
+import glob
+import os
+import time
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from qalyflow.errors import Place
+from qalyflow.version import FORMAT, VERSION
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+ABANDONED_AFTER_SECONDS = 3600
+
+
+@contextmanager
+def whole_file(path: Path) -> Iterator[Path]:
+    """A temporary name to write to, renamed to `path` only if the block succeeds."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    for leftover in path.parent.glob(f".{glob.escape(path.name)}.*.part"):
+        with suppress(OSError):
+            if time.time() - leftover.stat().st_mtime > ABANDONED_AFTER_SECONDS:
+                leftover.unlink()
+    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.part")
+    try:
+        yield partial
+        with partial.open("rb+") as stream:
+            os.fsync(stream.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with whole_file(path) as partial:
+        partial.write_text(text, encoding="utf-8")
+
+
+class TableWriter(ExitStack):
+    """Writes tables, whole or in pieces. None appears until the `with` block has succeeded."""
+
+    def __init__(self, folder: Path, seed: int | None, input_hash: str) -> None:
+        super().__init__()
+        self.folder = folder
+        self._metadata = {
+            "qalyflow.format": str(FORMAT),
+            "qalyflow.version": VERSION,
+            "qalyflow.seed": "" if seed is None else str(seed),
+            "qalyflow.input_hash": input_hash,
+        }
+        self._writers: dict[str, Any] = {}
+        self._files: list[ExitStack] = []
+        self._open_writers = ExitStack()
+
+    def __exit__(self, *failure: Any) -> bool:
+        # All are closed, which shows a full disk, and then renamed in the order of their writing.
+        for stack in [*reversed(self._files), self._open_writers]:
+            self.enter_context(stack)
+        return bool(super().__exit__(*failure))
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._writers
+
+    def write(self, name: str, rows: Any) -> None:
+        """Appends a data frame or an Arrow table to the table `name`."""
+        import pyarrow as pa
+        import pyarrow.parquet as pq
+
+        if not isinstance(rows, pa.Table):
+            rows = pa.Table.from_pandas(rows, preserve_index=False)
+        if name not in self._writers:
+            self._files.append(ExitStack())
+            partial = self._files[-1].enter_context(whole_file(self.folder / f"{name}.parquet"))
+            schema = rows.schema.with_metadata(self._metadata)
+            # Dictionaries pay for text, but slow the writing of numbers threefold.
+            texts = [field.name for field in schema if not pa.types.is_primitive(field.type)]
+            writer = pq.ParquetWriter(partial, schema, use_dictionary=texts)
+            self._writers[name] = self._open_writers.enter_context(writer)
+        self._writers[name].write_table(rows)
+
+
+def open_table(path: Path) -> Any:
+    """A stored table as an Arrow ParquetFile, once its format is known to be readable."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    try:
+        file = pq.ParquetFile(path)
+    except (OSError, pa.ArrowException) as error:
+        raise Place(str(path)).error(
+            f"this is no readable Parquet file ({error})", "delete it and make it again"
+        ) from None
+    stored = (file.schema_arrow.metadata or {}).get(b"qalyflow.format", b"1").decode()
+    if not stored.isdigit() or int(stored) > FORMAT:
+        raise Place(str(path)).error(
+            f"the table has format {stored}, newer than format {FORMAT} of qalyflow {VERSION}",
+            "upgrade qalyflow",
+        )
+    return file
+
+
+def read_table(path: Path) -> pd.DataFrame:
+    """A stored table, with its metadata in `attrs`."""
+    with open_table(path) as file:
+        frame = file.read(use_threads=False).to_pandas()
+        frame.attrs = {
+            key.decode().removeprefix("qalyflow."): value.decode()
+            for key, value in (file.schema_arrow.metadata or {}).items()
+            if key.startswith(b"qalyflow.")
+        }
+    return frame
+
+
+class StoredTables(Mapping[str, "pd.DataFrame"]):
+    """The tables of one folder by name, each read when first asked for."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._read: dict[str, pd.DataFrame] = {}
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        if name not in self._read:
+            if name not in set(self):
+                raise KeyError(name)
+            self._read[name] = read_table(self.folder / f"{name}.parquet")
+        return self._read[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(sorted(path.stem for path in self.folder.glob("*.parquet")))
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)

@@ -1,0 +1,55 @@
+"""A file of patients: one row a person, one column an attribute."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from qalyflow.errors import Problems
+from qalyflow.tables.cells import SEX_COLUMNS, category_code, plain_name
+from qalyflow.tables.lookup import synonyms
+from qalyflow.tables.sheet import ReadOptions, Sheet, read_sheet
+
+
+@dataclass(frozen=True)
+class PeopleFile:
+    size: int
+    columns: dict[str, np.ndarray]
+    labels: dict[str, dict[float, str]]  # for columns of categories: code to text
+    unreadable: dict[str, list[str]]  # problems that count only if the model reads the column
+    readings: dict[str, list[str]]
+
+
+def read_people(path: Path, wanted: Iterable[str], options: ReadOptions) -> PeopleFile:
+    """Columns take the spelling of the `wanted` names that they match."""
+    names = list(dict.fromkeys([*wanted, "age", "sex"]))
+    sheet = read_sheet(path, [*names, *(s for name in names for s in synonyms(name))], options)
+    named = {}
+    for name in names:
+        if (column := sheet.find(name, *synonyms(name))) is not None:
+            named.setdefault(column, name)
+    columns, labels, unreadable = {}, {}, {}
+    for column, header in enumerate(sheet.headers):
+        if not plain_name(header):
+            continue
+        name = named.get(column, plain_name(header))
+        problems = Problems()
+        with problems.gather():
+            sheet.find(header)  # refuses a header that stands twice
+            if plain_name(header) not in SEX_COLUMNS and sheet.holds_values(column):
+                columns[name] = sheet.numbers(column)
+            else:
+                columns[name], labels[name] = _read_categories(sheet, column)
+        if problems.found:
+            unreadable[name] = problems.found
+            sheet.note(f"column {header} left out, as not every cell of it can be read")
+    return PeopleFile(len(sheet.rows), columns, labels, unreadable, {path.name: sheet.notes})
+
+
+def _read_categories(sheet: Sheet, column: int) -> tuple[np.ndarray, dict[float, str]]:
+    texts = sheet.labels(column)
+    codes = {text: category_code(text) for text in sorted(set(texts))}
+    return np.array([codes[text] for text in texts]), {code: text for text, code in codes.items()}
