@@ -1,0 +1,209 @@
+"""The `tables` section and the population file: finding the files and reading them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+from qalyflow.errors import InputError, Place, Problems, quoted, suggest
+from qalyflow.study import schema
+from qalyflow.study.document import Document
+from qalyflow.study.formulas import FUNCTIONS, Scope, check_name, constant, parse
+from qalyflow.study.timing import read_duration
+from qalyflow.tables.cells import Band, read_band, read_number, read_sex
+from qalyflow.tables.life_table import read_life_table
+from qalyflow.tables.lookup import MOST_CATEGORIES, Entry, Lookup, build_series, read_lookup
+from qalyflow.tables.people import PeopleFile, read_people
+from qalyflow.tables.sheet import ReadOptions
+from qalyflow.tables.transitions import TransitionTable, read_transitions
+
+T = TypeVar("T")
+
+_FILE_KEYS = {"file", *schema.FileOptions.model_fields}
+# For each form of table: the keys that it needs, and those that it may have.
+_FORMS = {
+    "look-up": ({"file", "keys", "value"}, {*_FILE_KEYS, "between"}),
+    "look-up with `rows`": ({"keys", "rows"}, {"between", "value"}),
+    "life_table": ({"file"}, {*_FILE_KEYS, "year", "value", "qx_per"}),
+    "transitions": ({"file"}, {*_FILE_KEYS, "period"}),
+}
+
+
+def find_file(name: str, study: Path, place: Place) -> Path:
+    """Beside the study, then in data_orig/, then in the working folder."""
+    project = [folder / "data_orig" for folder in study.resolve().parents[:3]]
+    folders = [study.parent, Path("data_orig"), Path(), *project]
+    try:
+        for folder in folders:
+            if (folder / name).is_file():
+                return folder / name
+        near = [path.name for folder in folders for path in folder.glob("*.*")]
+    except (OSError, ValueError):
+        near = []
+    hint = suggest(Path(name).name, near)
+    raise place.error(
+        f"the file {quoted(name)} is not found",
+        "put it beside the study file or in data_orig/" + (f"; {hint}" if "?" in hint else ""),
+    )
+
+
+class Inputs:
+    """A study's tables. One that failed to load is None in `lookups`, with its problem listed."""
+
+    def __init__(
+        self, document: Document, spec: schema.StudyFile, cache: dict[str, Any], problems: Problems
+    ) -> None:
+        self._document = document
+        self._spec = spec
+        self._cache = cache  # shared with the study's patches, so that each file is read once
+        self.files: dict[str, list[Path]] = {}
+        self.lookups: dict[str, Lookup | None] = {}
+        self.transitions: dict[str, TransitionTable] = {}
+        self.with_parameters: list[str] = []  # written in place, with parameters in their rows
+        self.complete = True
+        for name, table in spec.tables.items():
+            if table.kind != "transitions":
+                self.lookups[name] = None
+            try:
+                self._read_table(name, table)
+            except InputError as error:
+                problems.add(error)
+                self.complete = False
+
+    def at(self, values: Mapping[str, float]) -> dict[str, Lookup]:
+        """The look-ups, for one set of parameter values."""
+        tables = {name: table for name, table in self.lookups.items() if table}
+        return tables | {name: self._in_place(name, values) for name in self.with_parameters}
+
+    def read_people(self, wanted: Iterable[str]) -> PeopleFile | None:
+        spec = self._spec.population
+        if spec.file is None:
+            return None
+        place = self._document.place("population", "file")
+        path = find_file(spec.file, self._document.path, place)
+        self.files["population"] = [path]
+        return self._cached(place, read_people, path, sorted(wanted), _options(spec))
+
+    def _cached(self, place: Place, read: Callable[..., T], *arguments: Any) -> T:
+        key = repr((read.__name__, arguments))
+        if key not in self._cache:
+            try:
+                self._cache[key] = read(*arguments)
+            except InputError as error:
+                raise error.during(str(place)) from None
+        return self._cache[key]
+
+    def _read_table(self, name: str, spec: schema.Table) -> None:
+        place = self._document.place("tables", name)
+        self._check_keys(name, spec, place)
+        if spec.rows is not None:
+            cells = self._cells(name)
+            scope = Scope(self._spec.parameters)
+            if any(parse(text, where, scope).names for _, text, where in cells):
+                self.with_parameters.append(name)
+            else:
+                self.lookups[name] = self._in_place(name, {})
+            return
+        paths = self._find_files(name, spec)
+        path, options = next(iter(paths.values())), _options(spec)
+        if spec.kind == "life_table":
+            if spec.value not in (None, "qx", "mx"):
+                raise place.error("a life table's `value` is qx or mx", "correct or remove it")
+            settings = (spec.year, spec.value, spec.qx_per, spec.outside, options)
+            self.lookups[name] = self._cached(place, read_life_table, name, paths, *settings)
+        elif spec.kind == "transitions":
+            states = self._spec.model.states if self._spec.model.transitions == name else {}
+            dead = [state.dead for state in states.values()]
+            period = read_duration(spec.period or "1 year", place)
+            self.transitions[name] = self._cached(
+                place,
+                read_transitions,
+                name,
+                path,
+                list(states),
+                dead,
+                period,
+                spec.outside,
+                options,
+            )
+        else:
+            columns = (spec.keys, spec.value, spec.between, spec.outside, options)
+            self.lookups[name] = self._cached(place, read_lookup, name, path, *columns)
+
+    def _check_keys(self, name: str, spec: schema.Table, place: Place) -> None:
+        check_name(name, place)
+        if name in (*FUNCTIONS, "visits", "population", *self._spec.parameters):
+            raise place.error(f"'{name}' also names a function, section or parameter", "rename it")
+        form: str = spec.kind
+        if form == "lookup":
+            form = "look-up" if spec.rows is None else "look-up with `rows`"
+        needed, allowed = _FORMS[form]
+        given = {key for key in spec.model_fields_set if getattr(spec, key) not in (None, [], {})}
+        for key in sorted(needed - given):
+            raise place.error(f"a {form} needs `{key}`", "add it")
+        for key in sorted(given - needed - allowed - {"kind", "outside", "label", "source"}):
+            raise self._document.place("tables", name, key).error(
+                f"a {form} takes no `{key}`", "remove it, or set the right `kind`"
+            )
+        if len(set(spec.keys)) < len(spec.keys) or len(spec.keys) > MOST_CATEGORIES + 1:
+            raise place.error("the keys do not fit", f"list up to {MOST_CATEGORIES + 1}, each once")
+
+    def _find_files(self, name: str, spec: schema.Table) -> dict[str | None, Path]:
+        place = self._document.place("tables", name, "file")
+        files = spec.file or {}
+        sexes = [read_sex(sex) for sex in files]
+        by_sex = spec.kind == "life_table" and None not in sexes and len(set(sexes)) == len(sexes)
+        if list(files) != [""] and not by_sex:
+            raise place.error(
+                "`file` is one name", "only a life table may have {male: a.txt, female: b.txt}"
+            )
+        self.files[name] = [find_file(file, self._document.path, place) for file in files.values()]
+        return dict(zip(sexes, self.files[name], strict=True))
+
+    def _cells(self, name: str) -> list[tuple[tuple[str, ...], str, Place]]:
+        spec = self._spec.tables[name]
+        level: list[tuple[tuple[str, ...], Any]] = [((), spec.rows)]
+        for depth in range(len(spec.keys) + 1):
+            for keys, value in level:
+                if not (value and isinstance(value, dict if depth < len(spec.keys) else str)):
+                    raise self._document.place("tables", name, "rows", *keys).error(
+                        f"this does not fit the keys {', '.join(spec.keys)}",
+                        "nest one level for each key, as in {0: {male: 1, female: 2}}",
+                    )
+            if depth < len(spec.keys):
+                level = [((*keys, k), v) for keys, rows in level for k, v in rows.items()]
+        return [(k, text, self._document.place("tables", name, "rows", *k)) for k, text in level]
+
+    def _in_place(self, name: str, values: Mapping[str, float]) -> Lookup:
+        spec, cells = self._spec.tables[name], self._cells(name)
+        bands = [_read_key(keys[0]) for keys, _, _ in cells]
+        numeric = any(bands)
+        entries = []
+        for band, (keys, text, place) in zip(bands, cells, strict=True):
+            if numeric and band is None:
+                raise place.error(
+                    f"{quoted(keys[0])} is no number or band", "write 5, 10-14 or 85+"
+                )
+            value = constant(text, place, values)
+            entries.append(Entry(band or Band(0.0), keys[numeric:], value, place))
+        between = spec.between if numeric else "step"
+        return Lookup(
+            name,
+            tuple(spec.keys),
+            spec.value or "value",
+            build_series(entries, between),
+            between,
+            spec.outside,
+            has_numeric_key=numeric,
+            has_bands=any(band and band.last not in (None, band.start) for band in bands),
+        )
+
+
+def _read_key(text: str) -> Band | None:
+    number = None if "," in text else read_number(text, ".")
+    return read_band(text) if number is None else Band(number)
+
+
+def _options(spec: schema.FileOptions) -> ReadOptions:
+    return ReadOptions(spec.sheet, spec.encoding, spec.decimal, spec.sex_codes, spec.where)

@@ -1,0 +1,242 @@
+"""Who is simulated: attributes drawn from distributions, or read from a file."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from qalyflow.catalogue import BASE_COLUMNS
+from qalyflow.errors import InputError, Place, Problems
+from qalyflow.study import expressions as ex
+from qalyflow.study import schema
+from qalyflow.study.calls import Call, is_call, parse_call
+from qalyflow.study.document import Document
+from qalyflow.study.expressions import Expr
+from qalyflow.study.formulas import (
+    Levels,
+    Scope,
+    check_categories,
+    check_name,
+    syntax_tree,
+    translate,
+)
+from qalyflow.study.joint import SHARE_TOLERANCE
+from qalyflow.study.operators import Value
+from qalyflow.tables.cells import SEX_COLUMNS, category_code, read_number, read_sex
+from qalyflow.tables.lookup import Lookup
+from qalyflow.tables.people import PeopleFile
+
+MOST_LEVELS = 128  # a file's column with more different values counts as continuous
+
+
+@dataclass(frozen=True)
+class Attribute:
+    """Defined by a `formula`, by a `call` to a distribution, or by a `column` of the file."""
+
+    place: Place
+    text: str = ""
+    formula: Expr | None = None
+    call: Call | None = None
+    column: np.ndarray | None = None
+    levels: np.ndarray | None = None  # every possible value, where they are few and fixed
+
+    @property
+    def exprs(self) -> list[Expr]:
+        if self.formula:
+            return [self.formula]
+        return list(self.call.arguments.values()) if self.call else []
+
+    @property
+    def names(self) -> frozenset[str]:
+        return frozenset().union(*(expr.names for expr in self.exprs))
+
+
+class Population:
+    def __init__(
+        self,
+        document: Document,
+        spec: schema.Population,
+        parameters: Collection[str],
+        tables: Mapping[str, Lookup | None],
+        file: PeopleFile | None,
+    ) -> None:
+        self.file = file
+        self.size = file.size if file else spec.size
+        self.attributes: dict[str, Attribute] = {}  # each after those that it reads
+        self.categories: dict[str, Levels] = {}
+        if file:
+            self._take_columns(file, document.place("population", "file"), parameters)
+        else:
+            self._read_attributes(document, spec, parameters, tables)
+        self.labels = {c: label for one in self.categories.values() for c, label in one.items()}
+
+    def _take_columns(self, file: PeopleFile, place: Place, parameters: Collection[str]) -> None:
+        for name, column in file.columns.items():
+            if name in parameters:
+                raise place.error(
+                    f"'{name}' is both a column of the file and a parameter", "rename one"
+                )
+            if _names_result(name):
+                continue
+            levels = np.unique(column)
+            few = len(levels) <= MOST_LEVELS
+            self.attributes[name] = Attribute(place, column=column, levels=levels if few else None)
+            if name in file.labels:
+                self.categories[name] = file.labels[name]
+
+    def _read_attributes(
+        self,
+        document: Document,
+        spec: schema.Population,
+        parameters: Collection[str],
+        tables: Mapping[str, Lookup | None],
+    ) -> None:
+        problems = Problems()
+        scope = Scope([*parameters, *spec.attributes], tables)
+        found = {}
+        for name, text in spec.attributes.items():
+            place = document.place("population", "attributes", name)
+            with problems.gather():
+                check_name(name, place)
+                if name in parameters or _names_result(name):
+                    raise place.error(f"'{name}' also names a parameter or a result", "rename it")
+                found[name] = self._read_attribute(name, text, place, scope)
+        problems.raise_any()
+        needs = {name: attribute.names for name, attribute in found.items()}
+        for name in ex.dependency_order(needs, {name: a.place for name, a in found.items()}):
+            attribute = self.attributes[name] = found[name]
+            for expr in attribute.exprs:
+                is_own = expr is attribute.formula
+                kind = check_categories(
+                    expr, attribute.place, self.categories, tables, SEXES, is_own
+                )
+                if kind:
+                    self.categories[name] = kind
+
+    def _read_attribute(self, name: str, text: str, place: Place, scope: Scope) -> Attribute:
+        if name in SEX_COLUMNS and text not in scope.names and (sex := read_sex(text)):
+            return Attribute(place, text, formula=ex.text(sex))
+        tree = syntax_tree(text, place)
+        if not is_call(tree, scope):
+            return Attribute(place, text, formula=translate(tree, place, scope))
+        call = parse_call(text, place, scope, choice=True)
+        if call.family != "choice":
+            return Attribute(place, text, call=call)
+        labels = list(call.arguments)
+        if call.table:
+            labels = _table_levels(scope.tables[call.table], place)
+        if name in SEX_COLUMNS:
+            labels = [read_sex(label) or label for label in labels]
+        codes = [category_code(label) for label in labels]
+        if len(set(codes)) < len(codes):
+            raise place.error("a category stands twice", "give each one share")
+        if any(read_number(label, ".") is None for label in labels):
+            self.categories[name] = dict(zip(codes, labels, strict=True))
+        return Attribute(place, text, call=call, levels=np.array(codes))
+
+    def require_readable(self, names: Iterable[str]) -> None:
+        """Refuses, cell by cell, a column that a model needs and that could not be read."""
+        unreadable = self.file.unreadable if self.file else {}
+        if problems := [problem for name in names for problem in unreadable.get(name, [])]:
+            raise InputError(*problems)
+
+    def inputs(self, names: Iterable[str]) -> set[str]:
+        """These names, with all attributes and parameters that they are made from."""
+        found = set(names)
+        for name in reversed(self.attributes):
+            if name in found:
+                found |= self.attributes[name].names
+        return found
+
+    def shares(
+        self, name: str, values: Mapping[str, Value], tables: Mapping[str, Lookup]
+    ) -> np.ndarray:
+        """The shares of a `choice`, levels first, rescaled to sum to 1."""
+        attribute = self.attributes[name]
+        assert attribute.call is not None
+        if attribute.call.table:
+            shares = np.concatenate([one.values for one in tables[attribute.call.table].series])
+        else:
+            results = ex.evaluate_nodes(attribute.exprs, values, tables)
+            shares = np.array(np.broadcast_arrays(*(results[expr] for expr in attribute.exprs)))
+        return checked_shares(shares, attribute.place)
+
+    def draw(
+        self,
+        values: Mapping[str, Value],
+        tables: Mapping[str, Lookup],
+        uniforms: Callable[[str], np.ndarray],
+        count: int,
+    ) -> dict[str, np.ndarray]:
+        """The attributes of `count` people, given the uniforms of each attribute's stream."""
+        known = dict(values)
+        for name, attribute in self.attributes.items():
+            if attribute.call and attribute.levels is not None:
+                known[name] = attribute.levels[
+                    pick(self.shares(name, known, tables), uniforms(name))
+                ]
+            else:
+                self.require_finite(name, known, tables)
+                if attribute.call:
+                    distribution = attribute.call.distribution(known, tables)
+                    known[name] = distribution.quantile(uniforms(name))
+                elif attribute.formula:
+                    known[name] = ex.evaluate(attribute.formula, known, tables)
+        return {name: np.broadcast_to(known[name], count) for name in self.attributes}
+
+    def require_finite(
+        self, name: str, values: Mapping[str, Value], tables: Mapping[str, Lookup]
+    ) -> None:
+        attribute = self.attributes[name]
+        for expr in attribute.exprs:
+            finite = np.isfinite(ex.evaluate(expr, values, tables))
+            if not finite.all():
+                at = int(np.argmin(finite))
+                point = {
+                    key: np.ravel(values[key])[at % np.size(values[key])] for key in expr.names
+                }
+                raise attribute.place.error(*ex.explain_missing(expr, point, tables, self.labels))
+
+
+SEXES = (category_code("male"), category_code("female"))
+
+
+def checked_shares(shares: np.ndarray, place: Place) -> np.ndarray:
+    """Shares along the first axis, rescaled if they sum to nearly 1."""
+    total = shares.sum(axis=0)
+    valid = (np.abs(total - 1) <= SHARE_TOLERANCE + 1e-12) & (shares >= -1e-12).all(axis=0)
+    if not valid.all():
+        worst = shares.reshape(len(shares), -1)[:, np.argmin(valid)]
+        listed = ", ".join(f"{share:g}" for share in worst[:8]) + ", ..." * (len(worst) > 8)
+        raise place.error(
+            f"the shares {listed} sum to {worst.sum():g}",
+            "make each a probability from 0 to 1, and their sum 1",
+        )
+    return np.maximum(shares, 0) / total
+
+
+def pick(shares: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
+    """The index of the share on which each uniform falls."""
+    edges = np.cumsum(shares, axis=0)[:-1]
+    return np.searchsorted(edges, uniforms) if edges.ndim == 1 else (edges < uniforms).sum(axis=0)
+
+
+def _names_result(name: str) -> bool:
+    return name in ("person", "strategy", "draw", *BASE_COLUMNS) or name.startswith(
+        ("cost_", "count_")
+    )
+
+
+def _table_levels(table: Lookup | None, place: Place) -> list[str]:
+    if table is None:
+        raise InputError()  # its own problem is already on the list
+    if len(table.key_names) != 1 or table.has_bands:
+        raise place.error(
+            f"table '{table.name}' cannot hold shares",
+            "give it one key, with single values or categories rather than bands",
+        )
+    if table.has_numeric_key:
+        return [repr(float(key)) for key in table.series[0].keys]
+    return [series.categories[0] for series in table.series]

@@ -1,0 +1,221 @@
+"""The keys of a study file. docs/study.schema.json is made from these classes."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
+
+from qalyflow import limits
+from qalyflow.errors import InputError, Place
+from qalyflow.study.formulas import constant
+
+_SCALAR = WithJsonSchema({"type": ["number", "string", "boolean"]})
+Formula = Annotated[str, _SCALAR]
+Text = Annotated[str, _SCALAR]
+Duration = Annotated[str, Field(description="A count and a unit, such as `3 months`.")]
+Patch = dict[str, Any]
+
+
+def _count(least: int, most: int) -> BeforeValidator:
+    def parse(text: Any) -> int:
+        try:
+            value = int(text) if str(text).isdecimal() else constant(str(text), Place(""))
+        except InputError:
+            value = 0.5
+        if value != int(value):
+            raise ValueError("this is not a whole number|write one, such as 10000 or 1e6")
+        if not least <= value <= most:
+            raise ValueError(
+                f"{value:,.0f} is outside the limits|write a number from {least} to {most:,}"
+            )
+        return int(value)
+
+    return BeforeValidator(parse, json_schema_input_type=float | str)
+
+
+def _or_scalar(wrap: Callable[[str], Any], full: Any) -> BeforeValidator:
+    """Lets one value stand for the full form."""
+    return BeforeValidator(
+        lambda value: wrap(value) if isinstance(value, str) else value,
+        json_schema_input_type=Formula | full,
+    )
+
+
+People = Annotated[int, _count(1, limits.PEOPLE)]
+Draws = Annotated[int, _count(1, limits.DRAWS)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class Time(Section):
+    horizon: Duration
+    cycle: Duration = "1 year"
+    counting: Literal["half_cycle", "start", "end", "both", "simpson", "simpson_darth"] = (
+        "half_cycle"
+    )
+
+
+Rate = Annotated[dict[str, Formula], _or_scalar(lambda rate: {"0": rate}, dict[str, Formula])]
+
+
+class Discount(Section):
+    """Yearly rates, or steps of them by the year in which each takes effect."""
+
+    cost: Rate
+    effect: Rate
+    compounding: Literal["yearly", "per_cycle"] = "yearly"
+
+
+class Strategy(Section):
+    label: Text = ""
+    set: dict[str, Formula] = {}
+
+
+class Parameter(Section):
+    value: Formula | None = None
+    formula: Formula | None = Field(None, description="Derived afresh in every draw.")
+    label: Text = ""
+    source: Text = ""
+    distribution: str | None = Field(None, description="Such as `beta(se=0.02)`.")
+    range: tuple[Formula, Formula] | None = Field(None, description="The tornado's bounds.")
+
+
+class Joint(Section):
+    kind: Literal["normal", "dirichlet"]
+    parameters: list[str]
+    covariance: list[list[Formula]] | None = None
+    size: Formula | None = None
+
+
+class FileOptions(Section):
+    sheet: Text | None = None
+    where: dict[str, Text] = {}
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    sex_codes: dict[str, Literal["male", "female"]] = {}
+
+
+class Table(FileOptions):
+    kind: Literal["lookup", "life_table", "transitions"] = "lookup"
+    file: Annotated[dict[str, str], _or_scalar(lambda file: {"": file}, dict[str, str])] | None = (
+        None
+    )
+    keys: Annotated[list[Text], _or_scalar(lambda key: [key], list[Text])] = []
+    value: Text | None = None
+    rows: dict[str, Any] | None = None
+    between: Literal["step", "linear", "log_linear"] = "step"
+    outside: Literal["error", "nearest"] = "error"
+    year: Text | None = None
+    qx_per: Literal["year", "band"] | None = None
+    period: Duration | None = None
+    label: Text = ""
+    source: Text = ""
+
+
+class Population(FileOptions):
+    size: People = 10_000
+    attributes: dict[str, Formula] = {}
+    file: str | None = None
+
+
+Amounts = dict[str, Formula]
+
+
+class State(Section):
+    label: Text = ""
+    cost: Annotated[Amounts, _or_scalar(lambda cost: {"ongoing": cost}, Amounts)] = {}
+    entry_cost: Annotated[Amounts, _or_scalar(lambda cost: {"entry": cost}, Amounts)] = {}
+    entry_qalys: Formula | None = None
+    utility: Formula | None = None
+    to: Amounts = Field({}, description="Target to probability per cycle; one may be `rest`.")
+    rates: Amounts = Field({}, description="Target to competing yearly hazard.")
+    dead: bool = False
+
+
+class Model(Section):
+    python: str | None = Field(None, description="package.module or file.py. It runs as code.")
+    initial: Annotated[Amounts, _or_scalar(lambda state: {state: "1"}, Amounts)] = {}
+    let: dict[str, Formula] = {}
+    clocks: dict[str, list[Text]] = {}
+    transitions: str | None = None
+    states: dict[str, State] = {}
+
+
+class Cohort(Section):
+    set: Patch = {}
+    cycles: list[Duration] = []
+
+
+class Deterministic(Section):
+    keep_people: bool = True
+    paths: bool = Field(False, description="Store each person's changes of state.")
+    precision: Formula | None = Field(
+        None, description="The wanted half-width, in money, of net benefit's 95% interval."
+    )
+
+
+class Probabilistic(Section):
+    draws: Draws = 1000
+    people: People | None = None
+    keep_people: bool = False
+    shard_draws: Draws | None = Field(None, description="Draws in one Snakemake job.")
+    groups: dict[str, list[str]] = Field({}, description="Sets of parameters for EVPPI.")
+
+
+class Univariate(Section):
+    people: People | None = None
+    parameters: list[str] | None = None
+    thresholds: dict[str, tuple[Formula, Formula]] = Field(
+        {}, description="Parameter to the range in which to look for a change of decision."
+    )
+
+
+class Scenarios(Section):
+    people: People | None = None
+
+
+class Analyses(Section):
+    cohort: Cohort = Cohort()
+    deterministic: Deterministic = Deterministic()
+    probabilistic: Probabilistic = Probabilistic()
+    univariate: Univariate = Univariate()
+    scenarios: Scenarios = Scenarios()
+
+
+class Scenario(Section):
+    label: Text = ""
+    set: Patch = {}
+    sweep: dict[str, Any] = Field({}, description="One or two paths: a list, or from, to, step.")
+
+
+class StudyFile(Section):
+    """A qalyflow study."""
+
+    format: Annotated[int, _count(1, 999)]
+    title: Text = ""
+    description: Text = ""
+    source: Text = ""
+    currency: Text = ""
+    willingness_to_pay: Formula = Field(description="Money per QALY.")
+    seed: Annotated[int, _count(0, 2**63 - 1)] = 1
+    time: Time
+    discount: Discount
+    strategies: dict[str, Strategy] = Field(description="The first is the comparator.")
+    parameters: dict[
+        str, Annotated[Parameter, _or_scalar(lambda value: {"value": value}, Parameter)]
+    ] = {}
+    joint_distributions: list[Joint] = []
+    tables: dict[str, Table] = {}
+    population: Population = Population()
+    model: Model
+    analyses: Analyses = Analyses()
+    scenarios: dict[str, Scenario] = {}
+
+
+def json_schema() -> str:
+    return json.dumps(StudyFile.model_json_schema(), indent=2) + "\n"

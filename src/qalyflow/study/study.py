@@ -1,0 +1,187 @@
+"""A whole study, loaded and checked."""
+
+from __future__ import annotations
+
+import importlib.util
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from qalyflow import limits
+from qalyflow.errors import InputError, Problems, quoted
+from qalyflow.study.document import Document, read_document
+from qalyflow.study.formulas import constant
+from qalyflow.study.inputs import Inputs, find_file
+from qalyflow.study.parameters import Parameters, read_range, unknown_parameter
+from qalyflow.study.patches import Change, apply_changes
+from qalyflow.study.population import Population
+from qalyflow.study.states import StateDefinition, StateReader
+from qalyflow.study.timing import Curve, Discounting, read_duration, read_timing
+from qalyflow.study.validation import validate
+from qalyflow.tables.lookup import Lookup
+
+
+def load_study(path: Path, changes: Iterable[Change] = (), minor: Problems | None = None) -> Study:
+    """Problems that still let the model run go to `minor` if it is given, else are raised too."""
+    problems = minor or Problems()
+    with problems.gather():
+        study = Study(apply_changes(read_document(path, problems), changes), {}, problems)
+        if minor or not problems.found:
+            return study
+    raise InputError(*problems.found)
+
+
+class Study:
+    def __init__(self, document: Document, cache: dict[str, Any], problems: Problems) -> None:
+        self.document = document
+        self._cache = cache
+        self.spec = spec = validate(document, problems)
+        self.name = document.path.stem
+        self.title = spec.title or self.name
+        self.strategies = {key: one.label or key for key, one in spec.strategies.items()}
+        self.states: StateDefinition | None = None
+        self.python_file: Path | None = None
+
+        fatal = Problems()
+        self.inputs = Inputs(document, spec, cache, fatal)
+        with fatal.gather():
+            self._check_strategies()
+        with fatal.gather():
+            cycle = read_duration(spec.time.cycle, document.place("time", "cycle"))
+            self.parameters = Parameters(
+                document, spec, float(cycle), self.inputs.lookups, problems
+            )
+            base = self.parameters.base
+            with fatal.gather():
+                self.timing = read_timing(document, spec.time, cycle, base)
+            self._read_economics(float(cycle), fatal)
+            self._read_analyses(problems)
+            if self.inputs.complete:
+                self.inputs.lookups.update(self.inputs.at(base))
+        with fatal.gather():
+            self._read_population()
+        with fatal.gather():
+            self._read_model()
+        if fatal.found:
+            raise InputError(*fatal.found)
+
+    def patched(self, changes: Iterable[Change]) -> Study:
+        problems = Problems()
+        with problems.gather():
+            study = Study(apply_changes(self.document, changes), self._cache, problems)
+        problems.raise_any()
+        return study
+
+    def tables(self, values: Mapping[str, float]) -> dict[str, Lookup]:
+        return self.inputs.at(values) | (self.states.cell_tables if self.states else {})
+
+    def curves(self, values: Mapping[str, float]) -> tuple[Curve, Curve]:
+        """The discounting of costs and of effects."""
+        return self.cost_discounting.curve(values), self.effect_discounting.curve(values)
+
+    @property
+    def notes(self) -> list[str]:
+        joint = [joint.note for joint in self.parameters.joints if joint.note]
+        return [*joint, *(self.states.notes if self.states else ())]
+
+    def _check_strategies(self) -> None:
+        place = self.document.place("strategies")
+        if not 1 <= len(self.strategies) <= limits.STRATEGIES:
+            raise place.error(
+                f"there are {len(self.strategies)} strategies",
+                f"give 1 to the limit of {limits.STRATEGIES}",
+            )
+        if len(set(self.strategies.values())) < len(self.strategies):
+            raise place.error("two strategies have the same label", "give each its own")
+
+    def _read_economics(self, dt: float, problems: Problems) -> None:
+        document, spec, base = self.document, self.spec, self.parameters.base
+        with problems.gather():
+            place = document.place("willingness_to_pay")
+            self.willingness_to_pay = constant(spec.willingness_to_pay, place, base)
+            if self.willingness_to_pay < 0:
+                raise place.error("it is negative", "write the money that one QALY is worth")
+        with problems.gather():
+            self.cost_discounting = Discounting(document, spec.discount, "cost", dt, base)
+        with problems.gather():
+            self.effect_discounting = Discounting(document, spec.discount, "effect", dt, base)
+
+    def _read_analyses(self, problems: Problems) -> None:
+        analyses, base = self.spec.analyses, self.parameters.base
+        listed: dict[tuple[str, ...], Iterable[str]] = {
+            ("univariate", "parameters"): analyses.univariate.parameters or [],
+            ("univariate", "thresholds"): analyses.univariate.thresholds,
+            **{("probabilistic", "groups", g): n for g, n in analyses.probabilistic.groups.items()},
+        }
+        for key, names in listed.items():
+            place = self.document.place("analyses", *key)
+            for name in names:
+                if name not in base:
+                    problems.add(unknown_parameter(name, place, base))
+                elif key[1] == "parameters" and name not in {
+                    *self.parameters.bounds,
+                    *self.parameters.fixed,
+                }:
+                    problems.add(
+                        place.error(
+                            f"'{name}' has no bounds", "give it a `range` or `distribution`"
+                        )
+                    )
+        self.thresholds = {}
+        for name, ends in analyses.univariate.thresholds.items():
+            with problems.gather():
+                place = self.document.place("analyses", "univariate", "thresholds", name)
+                self.thresholds[name] = read_range(ends, place, base)
+        self.precision = None
+        if analyses.deterministic.precision is not None:
+            with problems.gather():
+                place = self.document.place("analyses", "deterministic", "precision")
+                self.precision = constant(analyses.deterministic.precision, place, base)
+                if self.precision <= 0:
+                    raise place.error("it is not above 0", "write an amount of money")
+
+    def _read_population(self) -> None:
+        spec = self.spec
+        wanted = set(spec.population.attributes)
+        if spec.population.file:  # so that a column `BMI` serves a formula's `bmi`, and the reverse
+            words = re.findall(r"[^\W\d]\w*", str(_formula_texts(spec.model.model_dump())))
+            wanted |= set(words) - {*spec.parameters, *spec.model.let, *spec.model.clocks}
+        people = self.inputs.read_people(wanted)
+        self.population = Population(
+            self.document, spec.population, spec.parameters, self.inputs.lookups, people
+        )
+
+    def _read_model(self) -> None:
+        model, place = self.spec.model, self.document.place("model")
+        others = model.states or model.initial or model.let or model.clocks or model.transitions
+        if bool(model.python) == bool(others) or not (model.python or model.states):
+            raise place.error("a model has either `python` or `states`", "give one of them")
+        if model.python:
+            self.python_file = self._find_python(model.python)
+        elif hasattr(self, "timing") and hasattr(self, "population"):
+            reader = StateReader(
+                self.document, self.spec, self.timing, self.inputs, self.population
+            )
+            self.states = reader.read()
+
+    def _find_python(self, name: str) -> Path:
+        place = self.document.place("model", "python")
+        if name.endswith(".py"):
+            return find_file(name, self.document.path, place).resolve()
+        try:
+            found = importlib.util.find_spec(name)
+        except (ImportError, ValueError, AttributeError):
+            found = None
+        if found is None or not (found.origin or "").endswith(".py"):
+            raise place.error(
+                f"there is no Python module {quoted(name)}",
+                "name an installed module, or a file beside the study such as my_model.py",
+            )
+        return Path(found.origin or "")
+
+
+def _formula_texts(section: Any) -> list[str]:
+    if isinstance(section, dict):
+        return [t for key, part in section.items() if key != "label" for t in _formula_texts(part)]
+    return [section] if isinstance(section, str) else []

@@ -1,0 +1,97 @@
+"""The patched studies that the stages run: the cohort's, the tornado's and the scenarios'."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from qalyflow.errors import InputError
+from qalyflow.study.patches import Change, Variant, changes_in, scenario_variants
+from qalyflow.study.study import Study
+
+BASE_CASE = "base_case"
+
+
+def cohort_changes(study: Study) -> list[Change]:
+    return changes_in(study.document, study.spec.analyses.cohort.set, "analyses", "cohort", "set")
+
+
+def cycle_changes(study: Study) -> list[Change]:
+    return [
+        Change("time.cycle", cycle, study.document.place("analyses", "cohort", "cycles", i))
+        for i, cycle in enumerate(study.spec.analyses.cohort.cycles)
+    ]
+
+
+def _patched(study: Study, changes: Iterable[Change], context: str) -> tuple[Study, str]:
+    try:
+        return study.patched(changes), context
+    except InputError as error:
+        raise error.during(context) from None
+
+
+def at_value(study: Study, name: str, value: float) -> tuple[Study, str]:
+    """The study with one parameter fixed, and its name in errors."""
+    change = Change(name, repr(float(value)), study.document.place("parameters", name))
+    return _patched(study, [change], f"the univariate analysis at {name} = {value:.6g}")
+
+
+def patched_for(study: Study, variant: Variant) -> tuple[Study, str]:
+    point = ", ".join(f"{change.path} = {change.value}" for change in variant.swept)
+    return _patched(
+        study, variant.changes, f"scenario '{variant.scenario}'" + (point and f" at {point}")
+    )
+
+
+def tornado_points(study: Study) -> list[tuple[str, str, float]]:
+    """Parameter, bound and value."""
+    listed, bounds = study.spec.analyses.univariate.parameters, study.parameters.bounds
+    names = dict.fromkeys(study.parameters.base if listed is None else listed)
+    return [
+        (name, bound, value)
+        for name in names
+        if name in bounds
+        for bound, value in zip(("low", "high"), bounds[name], strict=True)
+    ]
+
+
+def discount_changes(study: Study, rate: float) -> tuple[Change, ...]:
+    place = study.document.place("discount")
+    return tuple(Change(f"discount.{key}", repr(rate), place) for key in ("cost", "effect"))
+
+
+def variants_of(study: Study, name: str) -> list[Variant]:
+    if name == BASE_CASE:
+        raise study.document.place("scenarios", name).error(
+            "the base case is always run under this name", "rename the scenario"
+        )
+    return scenario_variants(
+        study.document, name, study.spec.scenarios[name], study.parameters.base
+    )
+
+
+def standard_variants(study: Study) -> list[Variant]:
+    """What agencies always ask for. A scenario of the same name takes the place of one."""
+    variants = [
+        Variant("discount_0", "No discounting", discount_changes(study, 0.0)),
+        Variant("discount_5", "Discount rate of 5%", discount_changes(study, 0.05)),
+    ]
+    timing = study.timing
+    cycles = timing.cycles // 2
+    if cycles >= (2 if timing.counting == "simpson" else 1):
+        years = timing.cycle * cycles
+        change = Change("time.horizon", f"{years} years", study.document.place("time", "horizon"))
+        variants.append(
+            Variant("half_horizon", f"Horizon halved to {float(years):.4g} years", (change,))
+        )
+    return [variant for variant in variants if variant.scenario not in study.spec.scenarios]
+
+
+def all_variants(study: Study) -> list[Variant]:
+    own = [variant for name in study.spec.scenarios for variant in variants_of(study, name)]
+    return [Variant(BASE_CASE, "Base case", ()), *own, *standard_variants(study)]
+
+
+def corners(points: list[Variant]) -> list[Variant]:
+    """The points of a sweep at which each path has its first or its last value."""
+    ends = [*points[0].swept, *points[-1].swept]
+    return [point for point in points if all(change in ends for change in point.swept)]
