@@ -1,0 +1,132 @@
+"""Runs a batch of parameter sets over people and threads, always summing in the same order."""
+
+from __future__ import annotations
+
+import itertools
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import numpy as np
+
+from qalyflow.engines.kernels import kernel_of
+from qalyflow.engines.moments import Moments, sum_chunk
+from qalyflow.engines.primitives import SUM_LANES
+from qalyflow.engines.sampling import BASE_DRAW, draw_people
+from qalyflow.engines.seam import Model, People, Simulated
+from qalyflow.errors import InputError
+from qalyflow.study.parameters import Values
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+@dataclass(eq=False)
+class Case:
+    """One row of a batch: a draw, a tornado bound or a scenario, with all its strategies."""
+
+    model: Model
+    strategies: Sequence[Values]
+    people: int
+    draw: int = BASE_DRAW
+    context: str = ""  # names the case in an error
+    _prepared: Any = None
+    _lock: threading.Lock = field(default_factory=threading.Lock)
+
+    def prepared(self) -> Any:
+        with self._lock:
+            if self._prepared is None:
+                self._prepared = self.model.prepare(self.strategies)
+        return self._prepared
+
+    def draw_people(self, span: range) -> list[People]:
+        return draw_people(self.model.study, self.strategies, self.draw, span, self.people)
+
+    @contextmanager
+    def explained(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise (error.during(self.context) if self.context else error) from None
+
+
+@dataclass(frozen=True)
+class Chunk:
+    case: Case
+    people: list[People]
+    simulated: Simulated
+    moments: Moments
+
+    @property
+    def is_last(self) -> bool:
+        return self.people[0].first + self.people[0].count == self.case.people
+
+
+def moments_of(outcomes: np.ndarray, columns: int) -> Moments:
+    strategies, count, width = outcomes.shape
+    if width % SUM_LANES:
+        outcomes = np.pad(outcomes, ((0, 0), (0, 0), (0, -width % SUM_LANES)))
+    means, products = np.zeros((strategies, outcomes.shape[2])), np.zeros((2, strategies, 4))
+    kernel_of(sum_chunk)(np.ascontiguousarray(outcomes), means, products)
+    return Moments(count, means[:, :columns], products)
+
+
+def run_chunks(
+    cases: Iterable[Case], threads: int, digest: Callable[[Chunk], T], detail: bool = False
+) -> Iterator[T]:
+    """`digest` of each chunk, in order. It runs in the chunk's thread."""
+
+    def run(task: tuple[Case, range]) -> T:
+        case, span = task
+        with case.explained():
+            prepared = case.prepared()
+            people = case.draw_people(span)
+            simulated = case.model.simulate(prepared, people, detail)
+        moments = moments_of(simulated.outcomes, len(case.model.layout.columns))
+        return digest(Chunk(case, people, simulated, moments))
+
+    # Freeing one large array tells glibc to keep freed memory. Else it would hand back each chunk's
+    # arrays and fault them in again, which doubles the time of a state model.
+    np.empty(30 * 2**20, np.uint8)
+    tasks = (
+        (case, range(first, min(first + case.model.chunk, case.people)))
+        for case in cases
+        for first in range(0, case.people, case.model.chunk)
+    )
+    return _in_order(run, tasks, threads)
+
+
+def run_cases(
+    cases: Iterable[Case], threads: int = 1, advance: Callable[[int], object] | None = None
+) -> Iterator[Moments]:
+    """The means of each case. `advance` is told of each chunk's people."""
+    total = None
+    for moments, is_last in run_chunks(cases, threads, lambda c: (c.moments, c.is_last)):
+        total = moments if total is None else total + moments
+        if advance:
+            advance(moments.count)
+        if is_last:
+            yield total
+            total = None
+
+
+def _in_order(function: Callable[[T], R], tasks: Iterator[T], threads: int) -> Iterator[R]:
+    """Like `map`, and with few tasks under way at once, so that memory stays flat."""
+    if threads == 1:
+        yield from map(function, tasks)
+        return
+    pool = ThreadPoolExecutor(threads)
+    try:
+        waiting: deque[Future[R]] = deque(
+            pool.submit(function, task) for task in itertools.islice(tasks, 3 * threads)
+        )
+        while waiting:
+            result = waiting.popleft().result()
+            waiting.extend(pool.submit(function, task) for task in itertools.islice(tasks, 1))
+            yield result
+    finally:
+        pool.shutdown(cancel_futures=True)

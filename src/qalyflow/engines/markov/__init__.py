@@ -1,0 +1,1 @@
+"""State models: the cohort solution and the microsimulation of one definition."""

@@ -1,0 +1,162 @@
+"""Writes the source of a model's personal step: its formulas that no table can hold.
+
+The source has only numbered names and indices. No text or number of the study enters it, so
+it is safe, and it is the same for any parameter values.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from qalyflow.engines.markov.cohort import reward_columns
+from qalyflow.engines.markov.kernel import BLOCK, ENTERED, LUCK, NEVER, STRATUM
+from qalyflow.engines.markov.plan import Axes, StatePlan
+from qalyflow.engines.markov.rules import Exits, hoist
+from qalyflow.engines.seam import UNDISCOUNTED
+from qalyflow.study import expressions as ex
+from qalyflow.study.expressions import Expr
+from qalyflow.study.operators import OPERATORS
+from qalyflow.study.states import Reward, StateDefinition
+from qalyflow.tables.lookup import MOST_CATEGORIES
+
+# `hoisted` starts with the count of times, then has for each: years counted, and the two discounts.
+FACTORS = 3
+_INFIX = {"add": "+", "subtract": "-", "multiply": "*", "divide": "/"}
+_HEAD = f"""import numpy as np
+from numpy import uint64 as at
+
+from qalyflow.engines.markov.rules import is_valid
+from qalyflow.engines.packed import NONE, read
+from qalyflow.engines.streams import to_uniform
+from qalyflow.study import operators
+
+
+def step(state, k, members, block, personal, first, hoisted, offsets, totals, accrual):
+    times = int(hoisted[0])
+    years = hoisted[1 + {FACTORS} * k]
+    discount0, discount1 = hoisted[2 + {FACTORS} * k], hoisted[3 + {FACTORS} * k]
+    sum0 = sum1 = 0.0
+"""
+_TAIL = f"""    accrual[0] += sum0 * discount0
+    accrual[1] += sum1 * discount1
+    accrual[{UNDISCOUNTED}] += sum0
+    accrual[{UNDISCOUNTED + 1}] += sum1
+    return -1
+"""
+
+
+@dataclass
+class Program:
+    source: str = ""
+    slots: list[Expr | str] = field(default_factory=list)  # in `hoisted`: a formula, or a table
+    personal: list[Expr] = field(default_factory=list)  # worked out once for each person
+
+
+class Writer:
+    def __init__(self, definition: StateDefinition, axes: Axes) -> None:
+        self.definition = definition
+        self.axes = axes
+        self.program = Program()
+        self.hoisted: dict[Expr, str] = {}
+
+    def write(self, exits: Sequence[Exits], plans: Sequence[StatePlan]) -> Program:
+        lines = []
+        for index, (one, plan) in enumerate(zip(exits, plans, strict=True)):
+            if plan.is_personal:
+                self.state = index
+                self.before: list[str] = []
+                body = self._rewards([r for r in plan.personal_rewards if r.on_entry], True)
+                body += self._rewards([r for r in plan.personal_rewards if not r.on_entry], False)
+                body += [] if plan.tabled_exits else self._exits(one)
+                loop = [f"for j in range(members[{BLOCK}]):", "    i = members[at(j)]"]
+                lines += [f"if state == {index}:", *_indent(dict.fromkeys(self.before))]
+                lines += _indent(loop + _indent(body))
+        self.program.source = _HEAD + "".join(line + "\n" for line in _indent(lines)) + _TAIL
+        return self.program
+
+    def _rewards(self, rewards: list[Reward], on_entry: bool) -> list[str]:
+        if not rewards:
+            return []
+        lines, results = self._compute([reward.term.expr for reward in rewards])
+        lines += [f"if not np.isfinite({' + '.join(results)}):", "    return i"]
+        for reward, result in zip(rewards, results, strict=True):
+            outcome, columns = reward_columns(reward, self.definition.categories)
+            lines.append(f"amount = {result}" + ("" if on_entry else " * years"))
+            lines += [
+                f"sum{outcome} += amount",
+                f"totals[at(i), {outcome + UNDISCOUNTED}] += amount",
+            ]
+            lines += [
+                f"totals[at(i), {column}] += amount * discount{outcome}" for column in columns
+            ]
+        return [
+            f"if block[at({ENTERED} + i)] == k:" if on_entry else "if years != 0:",
+            *_indent(lines),
+        ]
+
+    def _exits(self, exits: Exits) -> list[str]:
+        lines, (least, total, *bounds) = self._compute([exits.least, exits.total, *exits.bounds])
+        lines += [f"if not is_valid({least}, {total}):", "    return i"]
+        passed = " + ".join(["0", *(f"(u >= {bound})" for bound in bounds)])
+        lines.append(f"u = to_uniform(block[at({LUCK} + i)] + {-NEVER})")
+        lines.append(f"block[at({LUCK} + i)] = {passed}")
+        return ["if k < times - 1:", *_indent(lines)]
+
+    def _compute(self, roots: list[Expr]) -> tuple[list[str], list[str]]:
+        """Lines that work out the roots, and the variables that then hold them."""
+        axes = self.axes
+        roots = hoist(
+            roots, lambda n: axes.is_per_person(n) or bool(axes.table_shape(n.names)), self.hoisted
+        )
+        originals = {name: node for node, name in self.hoisted.items()}
+        lines: list[str] = []
+        variables: dict[Expr, str] = {}
+        for node in ex.walk(roots):
+            args = [variables[arg] for arg in node.args]
+            if node.op == "name":
+                code = self._load(originals[node.value])
+            elif node.op == "table":
+                slot = _position(self.program.slots, node.value)
+                self.before.append(f"table{slot} = hoisted[offsets[{slot}]:]")
+                padded = args + ["NONE"] * (MOST_CATEGORIES + 1 - len(args))
+                code = f"read(table{slot}, {', '.join(padded)})"
+            elif node.op in _INFIX:
+                code = f" {_INFIX[node.op]} ".join(args)
+            else:
+                function = OPERATORS[node.op]
+                module = "operators" if type(function).__name__ == "function" else "np"
+                code = f"{module}.{function.__name__}({', '.join(args)})"
+            variables[node] = f"v{self.state}_{len(self.hoisted)}_{len(variables)}"
+            lines.append(f"{variables[node]} = {code}")
+        return lines, [variables[root] for root in roots]
+
+    def _load(self, node: Expr) -> str:
+        if self.axes.is_per_person(node):
+            return f"personal[{_position(self.program.personal, node)}, at(first + i)]"
+        slot = _position(self.program.slots, node)
+        along, by_stratum = self.axes.table_shape(node.names) or ("", False)
+        if along in self.definition.clocks and self.state not in self.definition.clocks[along]:
+            along = ""  # outside its group a clock reads 0
+        start = f"offsets[{slot}]" + (" + k" if along == "time" else "")
+        steps = [f"block[at({STRATUM} + i)]"] if by_stratum else []
+        if along in self.axes.counters:
+            row = ENTERED + BLOCK * self.axes.counters.index(along)
+            steps.append(
+                ("" if along in self.definition.visited else "k - ") + f"block[at({row} + i)]"
+            )
+        if not steps:
+            self.before.append(f"value{slot} = hoisted[{start}]")
+            return f"value{slot}"
+        self.before.append(f"start{slot} = {start}")
+        return f"hoisted[at({' + '.join([f'start{slot}', *steps])})]"
+
+
+def _position(items: list, item: object) -> int:
+    if item not in items:
+        items.append(item)
+    return items.index(item)
+
+
+def _indent(lines: Sequence[str] | dict[str, None]) -> list[str]:
+    return ["    " + line for line in lines]

@@ -1,0 +1,277 @@
+"""A state model at the seam."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qalyflow.engines import course
+from qalyflow.engines.kernels import Kernel, kernel_of
+from qalyflow.engines.markov import cohort, kernel
+from qalyflow.engines.markov.plan import Axes
+from qalyflow.engines.markov.rules import Situation, exits_of, is_valid, starting_shares
+from qalyflow.engines.markov.tabulation import Tables, Tabulator
+from qalyflow.engines.sampling import first_uniforms
+from qalyflow.engines.seam import CATEGORIES, Cohort, Layout, Moves, People, Simulated, Tallies
+from qalyflow.engines.strata import TooLarge
+from qalyflow.engines.streams import stream_id
+from qalyflow.errors import InputError
+from qalyflow.study import expressions as ex
+from qalyflow.study.operators import Value
+from qalyflow.study.parameters import Values
+from qalyflow.study.population import pick
+from qalyflow.study.states import StateDefinition
+from qalyflow.study.study import Study
+
+ROUGH_STRATA = 32  # enough to find errors by
+
+
+@dataclass(frozen=True)
+class Prepared:
+    strategies: Sequence[Values]  # with dt, and the attributes that all people share
+    tabulator: Tabulator
+    tables: Tables
+
+
+class StateModel:
+    def __init__(self, study: Study, unit_utility: bool = False) -> None:
+        assert study.states
+        self.study = study
+        self.definition = _with_unit_utility(study.states) if unit_utility else study.states
+        states = self.definition.states
+        self.exits = [exits_of(index, state) for index, state in enumerate(states)]
+        self.layout = Layout(
+            "state",
+            {name: name.replace("_", " ") for name in self.definition.categories},
+            states={state.name: state.label for state in states},
+            dead=tuple(state.dead for state in states),
+            edges=tuple((i, j) for i, one in enumerate(self.exits) for j in sorted(one.targets)),
+        )
+        self.chunk = kernel.BLOCK * int(np.clip(16384 // study.timing.cycles, 2, 64))
+        self.times = study.timing.times
+        self.axes = Axes(study, self.definition)
+        self._tabulators: dict[frozenset[int], Tabulator] = {}
+        self._harmless: set[tuple[tuple[int, bytes], ...]] = set()
+        groups = [
+            *self.definition.clocks.values(),
+            *({i} for i in self.definition.visited.values()),
+        ]
+        counted = [[state in group for state in range(len(states))] for group in groups]
+        self._counted = np.array(counted, np.int64).reshape(-1, len(states))
+
+    def cohort(self, values: Values, strategy: str) -> Cohort | None:
+        with suppress(TooLarge):
+            return cohort.solve(
+                self.study, self.definition, self.exits, self.layout, values, strategy
+            )
+        return None
+
+    def prepare(self, strategies: Sequence[Values]) -> Prepared:
+        given = [self._with_constants(values) for values in strategies]
+        tabulator = self._tabulator(frozenset())
+        tables = tabulator.tabulate(given)
+        if tables.invalid:
+            # Impossible values are an error only where someone can meet them.
+            pattern = tuple(tables.invalid.items())
+            if pattern not in self._harmless:
+                self._walk_roughly(given)
+                self._harmless.add(pattern)
+            tabulator = self._tabulator(frozenset(tables.invalid))
+            tables = tabulator.tabulate(given)
+        return Prepared(given, tabulator, tables)
+
+    def rehearse(self, prepared: Prepared, people: Sequence[People]) -> list[str]:
+        for values, some in zip(prepared.strategies, people, strict=True):
+            starting_shares(self.study, {**values, **some.attributes}, self.study.tables(values))
+        if prepared.tabulator.any_personal:
+            self._walk_roughly(prepared.strategies)
+        return []
+
+    def doubtful_draws(self, values: Mapping[str, Value]) -> Iterable[int]:
+        if self.study.inputs.with_parameters:
+            return []
+        given, tables = {**values, "dt": self.study.timing.dt}, self.study.tables({})
+        valid = np.array(True)
+        for one in self.exits:
+            if one.names <= given.keys():
+                results = ex.evaluate_nodes([one.least, one.total], given, tables)
+                valid = valid & is_valid(results[one.least], results[one.total])
+        return np.flatnonzero(~valid).tolist()
+
+    def simulate(self, prepared: Prepared, people: Sequence[People], detail: bool) -> Simulated:
+        tables, tabulator = prepared.tables, prepared.tabulator
+        strategies, count, cycles = len(people), people[0].count, self.study.timing.cycles
+        settings = [self.study.spec.seed, people[0].draw, people[0].first, stream_id("transitions")]
+        settings += [len(self.definition.clocks), tabulator.is_plain, tabulator.any_personal]
+        settings += [plan.is_personal for plan in tabulator.plans]
+        start = np.empty((strategies, 2, count), np.int32)
+        personal = np.empty((strategies, len(tabulator.program.personal), count))
+        for s, (values, some) in enumerate(zip(prepared.strategies, people, strict=True)):
+            self._describe(values, some, tabulator, start[s], personal[s])
+        outcomes = np.empty((strategies, count, tabulator.width))
+        blocks = np.zeros(
+            (strategies, kernel.COUNTERS + len(self._counted) * kernel.BLOCK), np.int32
+        )
+        members = np.zeros((strategies, len(self.exits), kernel.BLOCK + 1), np.int32)
+        luck = np.zeros(4 * kernel.BLOCK, np.int32)
+        room = count * min(cycles, 16) * detail
+        while True:
+            log = np.empty((strategies, room, 3), np.int32)
+            accrual = np.zeros((strategies, cycles + 1, CATEGORIES))
+            status = np.zeros((strategies, 4), np.int64)
+            failed = _run_kernel(
+                tabulator.program.source, np.array(settings), tabulator.edges, self._counted,
+                tables.leave, tables.changes, tables.bounds, tables.rewards, tables.hoisted,
+                tables.offsets, start, personal, outcomes, accrual, log, blocks, members, luck, status,
+            )  # fmt: skip
+            if failed >= 0:
+                raise self._fault(
+                    prepared, failed, people[failed], blocks[failed], *status[failed, 1:3]
+                )
+            if not detail or status[:, 0].max() <= room:
+                break
+            room = int(status[:, 0].max())
+        if not detail:
+            return Simulated(outcomes)
+        details = [
+            self._tally(prepared, s, start[s, 0], log[s, : status[s, 0]], people[s], accrual[s])
+            for s in range(strategies)
+        ]
+        return Simulated(outcomes, [tallies for tallies, _ in details], [m for _, m in details])
+
+    def _tabulator(self, guarded: frozenset[int]) -> Tabulator:
+        if guarded not in self._tabulators:
+            made = Tabulator(self.study, self.definition, self.exits, self.axes, guarded)
+            self._tabulators[guarded] = made
+        return self._tabulators[guarded]
+
+    def _with_constants(self, values: Values) -> Values:
+        population, tables = self.study.population, self.study.tables(values)
+        given = {**values, "dt": self.study.timing.dt}
+        for name in self.axes.constant:
+            population.require_finite(name, given, tables)
+            given[name] = float(ex.evaluate(population.attributes[name].exprs[0], given, tables))
+        return given
+
+    def _walk_roughly(self, strategies: Sequence[Values]) -> None:
+        parts = (self.study, self.definition, self.exits, self.layout)
+        for key, values in zip(self.study.strategies, strategies, strict=False):
+            with suppress(TooLarge):
+                cohort.solve(*parts, values, key, ROUGH_STRATA)
+
+    def _describe(
+        self,
+        values: Values,
+        people: People,
+        tabulator: Tabulator,
+        start: np.ndarray,
+        personal: np.ndarray,
+    ) -> None:
+        """Fills in each person's first state, stratum and hoisted values."""
+        given, tables = {**values, **people.attributes}, self.study.tables(values)
+        initial = np.array(list(self.definition.initial))
+        start[0] = initial[0]
+        if [term.expr for term in self.definition.initial.values()] != [ex.number(1)]:
+            shares = starting_shares(self.study, given, tables)
+            seed = self.study.spec.seed
+            luck = first_uniforms(seed, people.draw, people.first, people.count, "initial state")
+            start[0] = initial[pick(shares, luck)]
+        start[1] = self.axes.stratum_of(people.attributes) * tabulator.stride
+        results = ex.evaluate_nodes(tabulator.program.personal, given, tables)
+        for row, expr in zip(personal, tabulator.program.personal, strict=True):
+            row[:] = results[expr]
+
+    def _tally(
+        self,
+        prepared: Prepared,
+        strategy: int,
+        start: np.ndarray,
+        log: np.ndarray,
+        people: People,
+        accrual: np.ndarray,
+    ) -> tuple[Tallies, Moves]:
+        timing, edges = self.study.timing, prepared.tabulator.edges
+        beginnings = (np.arange(people.count), np.full(people.count, -1), start * kernel.ENTRY)
+        person, cycle, edge = (np.concatenate(pair) for pair in zip(beginnings, log.T, strict=True))
+        origin, target = edges[edge + kernel.ORIGIN], edges[edge + kernel.TARGET]
+        origin[: people.count] = -1
+        flows = prepared.tables.flows[strategy]
+        moves = Moves(person, timing.years(cycle + 1), origin, target)
+        tallies = course.tally_moves(moves, self.layout, cycle, timing.cycles)
+        tallies |= course.tally_ages(moves, self.layout, people, timing.horizon, timing.dt)
+        entries = course.count_by(tallies["occupancy"].shape, cycle + 1, target)
+        held = np.array([tallies["occupancy"], entries])
+        tallies["accrual"] = accrual + (held[..., None] * flows[..., :CATEGORIES]).sum(axis=(0, 2))
+        return tallies, moves
+
+    def _fault(
+        self,
+        prepared: Prepared,
+        strategy: int,
+        people: People,
+        block: np.ndarray,
+        k: int,
+        person: int,
+    ) -> InputError:
+        timing, own = self.study.timing, block[person % kernel.BLOCK :]
+        index, values = (
+            int(prepared.tabulator.edges[own[kernel.EDGE] + kernel.TARGET]),
+            prepared.strategies[strategy],
+        )
+        given = values | {name: float(column[person]) for name, column in people.attributes.items()}
+        given |= {"cycle": float(k), "time": timing.years(k)}
+        for name, stored in zip(
+            self.axes.counters, own[kernel.ENTERED :: kernel.BLOCK], strict=True
+        ):
+            running = index in self.definition.clocks.get(name, [index])
+            visits = name in self.definition.visited
+            given[name] = float(stored) if visits else timing.years(k - stored) * running
+        state = self.definition.states[index]
+        counted = {True: own[kernel.ENTERED] == k, False: timing.weights[k] != 0}
+        terms = [reward.term for reward in state.rewards if counted[reward.on_entry]]
+        key = list(self.study.strategies)[strategy]
+        situation = Situation(self.study, self.study.tables(values), given, key)
+        error = situation.fault(state, terms, moving=k < timing.cycles)
+        return error.during(f"person {people.first + person}")
+
+
+def _with_unit_utility(definition: StateDefinition) -> StateDefinition:
+    states = []
+    for state in definition.states:
+        rewards = [
+            reward
+            if reward.category
+            else replace(reward, term=replace(reward.term, expr=ex.number(1)))
+            for reward in state.rewards
+            if reward.category or not reward.on_entry
+        ]
+        states.append(replace(state, rewards=tuple(rewards)))
+    return replace(definition, states=tuple(states))
+
+
+@cache
+def step_kernel(source: str) -> Kernel:
+    return Kernel(source, "step", [Path(__file__)])
+
+
+@cache
+def _step_signature() -> Any:
+    from numba import float64, int32, int64
+
+    return int64(
+        int64, int64, int32[::1], int32[::1], float64[:, ::1], int64,
+        float64[::1], int64[::1], float64[:, ::1], float64[::1],
+    )  # fmt: skip
+
+
+def _run_kernel(step_source: str, *arguments: Any) -> int:
+    """The step is passed as a typed function, so the loop itself is compiled only once."""
+    return int(
+        kernel_of(kernel.simulate)(step_kernel(step_source).as_value(_step_signature()), *arguments)
+    )

@@ -1,0 +1,199 @@
+"""The tables that the kernel reads, worked out once for each set of parameter values."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from qalyflow.engines.markov import kernel
+from qalyflow.engines.markov.codegen import Writer
+from qalyflow.engines.markov.cohort import reward_columns
+from qalyflow.engines.markov.plan import Axes, plan_states
+from qalyflow.engines.markov.rules import Exits, is_valid
+from qalyflow.engines.packed import pack
+from qalyflow.engines.primitives import BOUND_LANES, SUM_LANES
+from qalyflow.engines.seam import CATEGORIES, COST, LIFE_YEARS, QALYS, UNDISCOUNTED
+from qalyflow.engines.streams import WORDS
+from qalyflow.study import expressions as ex
+from qalyflow.study.operators import Value
+from qalyflow.study.states import StateDefinition
+from qalyflow.study.study import Study
+from qalyflow.tables.lookup import Lookup
+
+MOST_CELLS = 10**8
+
+
+@dataclass(frozen=True)
+class Tables:
+    """For all strategies of one case. `flows` is by strategy, on entry or not, time, state."""
+
+    leave: np.ndarray
+    changes: np.ndarray  # the cycles in which some chance of leaving is not as before
+    bounds: np.ndarray
+    rewards: np.ndarray
+    flows: np.ndarray
+    hoisted: np.ndarray
+    offsets: np.ndarray
+    invalid: dict[int, bytes]  # states with impossible cells, and the pattern of those
+
+
+def _padded(count: int, lanes: int) -> int:
+    return max(-(-count // lanes), 1) * lanes
+
+
+class Tabulator:
+    def __init__(
+        self,
+        study: Study,
+        definition: StateDefinition,
+        exits: Sequence[Exits],
+        axes: Axes,
+        guarded: Collection[int],
+    ) -> None:
+        self.study, self.definition, self.exits, self.axes = study, definition, exits, axes
+        self.plans = plan_states(definition, exits, axes, guarded)
+        self.any_personal = any(plan.is_personal for plan in self.plans)
+        self.program = Writer(definition, axes).write(exits, self.plans)
+        self.width = _padded(CATEGORIES + len(definition.categories), SUM_LANES)
+        timing = study.timing
+        self.cycles = timing.cycles
+        self.years = timing.weights * timing.dt
+        steps = np.arange(timing.cycles + 2.0)  # visits can count one more than there are cycles
+        self.grid: dict[str, Value] = dict.fromkeys(["time", *axes.counters], timing.years(steps))
+        self.grid |= dict.fromkeys(["cycle", *definition.visited], steps)
+        self.grid |= axes.stratum_values()
+
+        self.reward_exprs = [r.term.expr for plan in self.plans for r in plan.tabled_rewards]
+        self.lanes = _padded(max(len(one.targets) for one in exits) - 1, BOUND_LANES)
+        # A stratum's rows are as many as the steps, in these tables as in the hoisted ones.
+        self.stride = len(steps)
+        sizes = [self.stride * (axes.strata if plan.by_stratum else 1) for plan in self.plans]
+        self.row_starts = np.cumsum([0, *sizes])
+        if self.row_starts[-1] * self.lanes > MOST_CELLS:
+            raise study.document.place("model").error(
+                f"cycles, states and exits together pass the limit of {MOST_CELLS:,} cells",
+                "use a longer cycle, or fewer states",
+            )
+        narrow = self.lanes == BOUND_LANES and self.width == SUM_LANES
+        self.is_plain = narrow and not any(p.by_stratum or p.along_state_time for p in self.plans)
+        self.edges = self._list_edges()
+        # Most states' exits read few parameters, and so recur across strategies and draws.
+        self._exit_table = lru_cache(maxsize=2 * len(exits))(self._tabulate_exits)
+        self._read_by_exits = [
+            None if study.inputs.with_parameters else sorted(one.names - axes.varying)
+            for one in exits
+        ]
+
+    def _list_edges(self) -> np.ndarray:
+        states = len(self.exits)
+        moves = [(states, state) for state in range(states)]  # from nowhere, which has no rewards
+        moves += [(i, j) for i, one in enumerate(self.exits) for j in one.targets]
+        origin, target = np.array(moves).T
+        first_exits = states + np.cumsum([0, *(len(one.targets) for one in self.exits)])
+        edges = np.empty((len(moves), kernel.ENTRY), np.int32)
+        edges[:, kernel.ORIGIN], edges[:, kernel.TARGET] = origin, target
+        edges[:, kernel.EXITS] = first_exits[target] * kernel.ENTRY
+        edges[:, kernel.ROW_START] = self.row_starts[target]
+        edges[:, kernel.STRATUM_MASK] = [-self.plans[j].by_stratum for j in target]
+        edges[:, kernel.ALONG_STATE_TIME] = [-self.plans[j].along_state_time for j in target]
+        edges[:, kernel.GAIN] = 2 * target * self.width
+        edges[:, kernel.LOSS] = (2 * origin + 1) * self.width
+        return edges.ravel()
+
+    def tabulate(self, strategies: Sequence[Mapping[str, float]]) -> Tables:
+        count, states = len(strategies), len(self.exits)
+        leave = np.empty((count, self.row_starts[-1]), np.int32)
+        bounds = np.empty((count, self.row_starts[-1], self.lanes), np.int32)
+        changes = np.arange(self.cycles) == 0
+        flows = np.zeros((count, 2, self.cycles + 1, states, self.width))
+        invalid: dict[int, bytes] = {}
+        hoisted = []
+        for s, values in enumerate(strategies):
+            for state, names in enumerate(self._read_by_exits):
+                rows = slice(*self.row_starts[state : state + 2])
+                if self.plans[state].tabled_exits:
+                    read = tuple((n, values[n]) for n in (values if names is None else names))
+                    leave[s, rows], bounds[s, rows], moved, bad = self._exit_table(state, read)
+                    changes[1:] |= moved
+                    if bad:
+                        invalid[state] = invalid.get(state, b"") + bad
+                else:
+                    leave[s, rows] = len(self.exits[state].targets)
+                    bounds[s, rows] = np.arange(1, self.lanes + 1)
+            tables = self.study.tables(values)
+            times = self.grid["time"][:-1]
+            discounts = [curve.factor(times) for curve in self.study.curves(values)]
+            self._tabulate_rewards({**values, **self.grid}, tables, discounts, flows[s], invalid)
+            hoisted.append(self._hoist({**values, **self.grid}, tables, discounts))
+        # By strategy, time, state, on entering or on leaving, and column.
+        rewards = np.zeros((count, self.cycles + 1, states + 1, 2, self.width))
+        np.cumsum(flows[:, 0, ::-1], axis=1, out=rewards[:, ::-1, :-1, 1])
+        np.add(rewards[:, :, :-1, 1], flows[:, 1], out=rewards[:, :, :-1, 0])
+        rewards = rewards.reshape(count, self.cycles + 1, -1)
+        offsets = np.cumsum([len(part) for part in hoisted[0]])
+        flat = np.array([np.concatenate(parts) for parts in hoisted])
+        return Tables(leave, changes, bounds, rewards, flows, flat, offsets, invalid)
+
+    def _tabulate_exits(
+        self, state: int, read: tuple[tuple[str, float], ...]
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, bytes]:
+        """Thresholds for the random word: of leaving at all, and between the targets."""
+        exits, values = self.exits[state], dict(read)
+        roots = [exits.least, exits.total, *exits.bounds]
+        results = ex.evaluate_nodes(roots, values | self.grid, self.study.tables(values))
+        shape = (self.axes.strata if self.plans[state].by_stratum else 1, self.cycles + 2)
+        valid = np.broadcast_to(is_valid(results[exits.least], results[exits.total]), shape)[:, :-2]
+        leave = np.full(shape, kernel.NEVER, np.int32)
+        bounds = np.full((*shape, self.lanes), kernel.CERTAIN, np.int32)
+        with np.errstate(invalid="ignore"):
+            for column, bound in enumerate(exits.bounds):
+                into = leave if column == len(exits.bounds) - 1 else bounds[:, :, column]
+                words_below = np.ceil(np.maximum(results[bound], 0) * WORDS - 0.5)
+                into[...] = np.minimum(words_below + kernel.NEVER, kernel.CERTAIN)
+        bad = b"" if valid.all() else valid.tobytes()
+        moved = (leave[:, 1:-2] != leave[:, :-3]).any(axis=0) | self.plans[state].along_state_time
+        return leave.ravel(), bounds.reshape(-1, self.lanes), moved, bad
+
+    def _tabulate_rewards(
+        self,
+        given: Mapping[str, Value],
+        tables: Mapping[str, Lookup],
+        discounts: list[np.ndarray],
+        flows: np.ndarray,
+        invalid: dict[int, bytes],
+    ) -> None:
+        results = ex.evaluate_nodes(self.reward_exprs, given, tables)
+        for state, plan in enumerate(self.plans):
+            if not self.definition.states[state].dead:
+                flows[0, :, state, LIFE_YEARS] = flows[0, :, state, LIFE_YEARS + UNDISCOUNTED] = 1
+            for reward in plan.tabled_rewards:
+                amount = results[reward.term.expr]
+                if np.ndim(amount):
+                    amount = np.where(reward.on_entry | (self.years != 0), amount[:-1], 0.0)
+                if not np.isfinite(amount).all():
+                    invalid[state] = invalid.get(state, b"") + np.isfinite(amount).tobytes()
+                    continue
+                outcome, columns = reward_columns(reward, self.definition.categories)
+                for column in (outcome + UNDISCOUNTED, *columns):
+                    flows[int(reward.on_entry), :, state, column] += amount
+        factors = np.ones((2, self.cycles + 1, 1, self.width))
+        factors[0] = self.years[:, None, None]
+        factors[..., 0, [COST, *range(CATEGORIES, self.width)]] *= discounts[0][:, None]
+        factors[..., 0, QALYS : LIFE_YEARS + 1] *= discounts[1][:, None]
+        flows *= factors
+
+    def _hoist(
+        self, given: Mapping[str, Value], tables: Mapping[str, Lookup], discounts: list[np.ndarray]
+    ) -> list[np.ndarray]:
+        parts = [np.append(self.cycles + 1, np.column_stack([self.years, *discounts]))]
+        slots = self.program.slots
+        results = ex.evaluate_nodes([s for s in slots if not isinstance(s, str)], given, tables)
+        for slot in slots:
+            if isinstance(slot, str):
+                parts.append(pack(tables[slot], 0))
+            else:
+                parts.append(np.ravel(results[slot]))
+        return parts

@@ -1,0 +1,67 @@
+"""Small operations whose compiled form, in native.py, differs from the plain one here."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+# How many entries each vector operation below takes at once.
+MASK_LANES, BOUND_LANES, SUM_LANES = 64, 4, 8
+
+
+class Fault(Exception):
+    """A model's run has gone wrong. Only an interpreted run fills in the details."""
+
+
+def fail(problem: str, *details: Any) -> None:
+    raise Fault(problem, *details)
+
+
+def require(life: Any, holds: bool, problem: str, *details: Any) -> None:
+    """Compiled, this only marks the life, which is replayed when it has ended."""
+    if not holds:
+        fail(problem, *details)
+
+
+def finite(amount: float) -> float:
+    """Compiled, this costs nothing: a bad total is noticed later, and that life is replayed."""
+    if not math.isfinite(amount):
+        fail("not finite", amount)
+    return amount
+
+
+def private_copy(record: Any) -> Any:
+    """Compiled, a copy on the stack, which the optimiser knows that nothing else can change."""
+    return record
+
+
+def lane(block: Any, index: int) -> Any:
+    """One person of a record that holds several side by side. Interpreted, it holds only one."""
+    return block
+
+
+def mask_below(left: np.ndarray, i: int, right: np.ndarray, j: int) -> int:
+    """Bit n is set where left[i + n] < right[j + n]."""
+    return sum(1 << n for n in range(MASK_LANES) if left[i + n] < right[j + n])
+
+
+def lowest_bit(mask: int) -> int:
+    return int(mask & -mask).bit_length() - 1
+
+
+def count_at_most(bounds: np.ndarray, start: int, value: int) -> int:
+    """How many of the bounds from `start` are at most `value`."""
+    return int((bounds[start : start + BOUND_LANES] <= value).sum())
+
+
+def copy_lanes(totals: np.ndarray, at: int, table: np.ndarray, start: int) -> None:
+    """totals[at:] = table[start:], with both arrays taken as flat."""
+    totals.flat[at : at + SUM_LANES] = table.flat[start : start + SUM_LANES]
+
+
+def add_difference(totals: np.ndarray, at: int, table: np.ndarray, plus: int, minus: int) -> None:
+    """totals[at:] += table[plus:] - table[minus:], with both arrays taken as flat."""
+    for lane in range(SUM_LANES):
+        totals.flat[at + lane] += table.flat[plus + lane] - table.flat[minus + lane]

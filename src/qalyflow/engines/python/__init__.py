@@ -1,0 +1,1 @@
+"""Models written in Python, by cycles or by events, compiled or interpreted."""

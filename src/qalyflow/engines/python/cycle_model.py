@@ -1,0 +1,82 @@
+"""A cycle model written in Python, at the seam."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from qalyflow.engines.python import cycle_loop
+from qalyflow.engines.python.life import Fields
+from qalyflow.engines.python.runner import Arm, Runner
+from qalyflow.engines.sampling import BASE_DRAW
+from qalyflow.engines.seam import CATEGORIES, Cohort, Layout, People, Tallies
+from qalyflow.engines.strata import average_person
+from qalyflow.study.parameters import Values
+
+COPIES = 256  # of the average person, to see whether luck matters
+LUCKY_COPIES = 20_000
+
+
+class CycleRunner(Runner):
+    loop = cycle_loop.run_lives
+    chunk = 2048
+    lanes = cycle_loop.LANES
+
+    def _layout(self) -> Layout:
+        model = self.declaration
+        return Layout(
+            "cycle",
+            model._costs,
+            model._counts,
+            model._measures,
+            arrows=tuple(model._arrows),
+            people_noun=model._people,
+        )
+
+    def _times(self) -> np.ndarray:
+        return self.study.timing.times[:-1]
+
+    def _own_fields(self) -> Fields:
+        return cycle_loop.cycle_fields(len(self.layout.measures))
+
+    def _moment(self, life: np.void) -> str:
+        return f"cycle {life['cycle']}"
+
+    def _run_arm(
+        self, arm: Arm, people: People, outcomes: np.ndarray, detail: bool, interpreted: bool
+    ) -> tuple[Tallies, None]:
+        timing = self.study.timing
+        times = timing.times
+        clock = np.column_stack([times, *(c.factor(times) for c in self.study.curves(arm.values))])
+        trace = np.zeros((timing.cycles * detail, cycle_loop.MEASURES + len(self.layout.measures)))
+        self.run_loop(arm, {"dt": timing.dt}, people, interpreted, outcomes, clock, trace)
+        if not detail:
+            return {}, None
+        trace[-1, :CATEGORIES] = outcomes[:, :CATEGORIES].sum(axis=0)  # with what `final` adds
+        return {
+            "accrual": np.diff(trace[:, :CATEGORIES], axis=0, prepend=0),
+            "alive": trace[:, CATEGORIES],
+            "measures": trace[:, cycle_loop.MEASURES :],
+        }, None
+
+    def cohort(self, values: Values, strategy: str) -> Cohort:
+        population, arm = self.study.population, self.arm(values, strategy)
+        person = average_person(population, values, self.study.tables(values))
+        for copies in (COPIES, LUCKY_COPIES):
+            attributes = {name: np.full(copies, value) for name, value in person.items()}
+            outcomes = np.empty((copies, len(self.layout.columns)))
+            people = People(BASE_DRAW, 0, copies, attributes)
+            tallies, _ = self._run_arm(arm, people, outcomes, True, self.interpreted)
+            if (outcomes == outcomes[0]).all():
+                break
+        traits = [
+            f"{n.replace('_', ' ')} {population.labels.get(v, f'{v:.4g}')}"
+            for n, v in person.items()
+        ]
+        method = "The model follows one average person" + (
+            f" ({', '.join(traits)})" if traits else ""
+        )
+        if copies == LUCKY_COPIES:
+            method += f", {copies:,} times over because chance plays a part"
+        method += ". This is not the mean of a varied population, which the microsimulation gives."
+        means = outcomes[0] + (outcomes - outcomes[0]).mean(axis=0)
+        return Cohort(means, {n: t / copies for n, t in tallies.items()}, method, "average person")

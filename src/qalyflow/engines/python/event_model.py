@@ -1,0 +1,145 @@
+"""An event model at the seam."""
+
+from __future__ import annotations
+
+import itertools
+import math
+
+import numpy as np
+
+from qalyflow import limits
+from qalyflow.engines import course
+from qalyflow.engines.python import event_loop
+from qalyflow.engines.python.declaration import MarkovProcess
+from qalyflow.engines.python.life import Fields
+from qalyflow.engines.python.process import discount_steps, solve_process, whole_years
+from qalyflow.engines.python.runner import Arm, Runner
+from qalyflow.engines.seam import (
+    CATEGORIES,
+    COST,
+    LIFE_YEARS,
+    QALYS,
+    UNDISCOUNTED,
+    Cohort,
+    Layout,
+    Moves,
+    People,
+    Tallies,
+)
+from qalyflow.errors import Place
+from qalyflow.study.parameters import Values
+
+
+class EventRunner(Runner):
+    loop = event_loop.run_lives
+    chunk = 8192
+    lanes = 1
+
+    def _layout(self) -> Layout:
+        model = self.declaration
+        states, dead = dict(model._states) or {"alive": "alive"}, list(model._dead) or [False]
+        if not any(dead):
+            if "dead" in states:
+                raise Place(str(self.source.path)).error(
+                    "the state 'dead' is declared as living", "declare it with dead=True"
+                )
+            states, dead = states | {"dead": "dead"}, [*dead, True]
+        return Layout(
+            "event",
+            model._costs,
+            model._counts,
+            states=states,
+            events=model._events,
+            dead=tuple(dead),
+            edges=tuple(itertools.permutations(range(len(states)), 2)),
+            people_noun=model._people,
+        )
+
+    def _times(self) -> np.ndarray:
+        return whole_years(self.study.timing.horizon)
+
+    def _own_fields(self) -> Fields:
+        return event_loop.event_fields(len(self.layout.states), len(self.layout.events))
+
+    def event_name(self, event: int) -> str:
+        return [*self.layout.events, "end", "start"][event]
+
+    def _moment(self, life: np.void) -> str:
+        return f"event '{self.event_name(life['event'])}' at time {life['now']:.6g}"
+
+    def _is_endless(self, life: np.void) -> bool:
+        return bool(life["handled"] > limits.EVENTS_PER_LIFE)
+
+    def run_logged(
+        self, arm: Arm, people: People, outcomes: np.ndarray, room: int, interpreted: bool
+    ) -> np.ndarray:
+        """The log of all steps, unless `room`, a first guess at its length, is 0."""
+        steps = discount_steps(*self.study.curves(arm.values))
+        settings = {
+            "dead": self.layout.dead,
+            "first_dead": self.layout.dead.index(True),
+            "discounting": np.resize(steps, (2 * limits.DISCOUNT_STEPS, 3)),
+        }
+        log = np.zeros(room, event_loop.LOG_ROW)
+        rows = self.run_loop(arm, settings, people, interpreted, outcomes, log)
+        if 0 < room < rows:
+            return self.run_logged(arm, people, outcomes, rows, interpreted)
+        return log[:rows]
+
+    def _run_arm(
+        self, arm: Arm, people: People, outcomes: np.ndarray, detail: bool, interpreted: bool
+    ) -> tuple[Tallies, Moves | None]:
+        log = self.run_logged(arm, people, outcomes, 24 * people.count * detail, interpreted)
+        if not detail:
+            return {}, None
+        horizon, layout = self.study.timing.horizon, self.layout
+        years, states = math.ceil(horizon), len(layout.states)
+        changes = log[log["origin"] != log["target"]]
+        moves = Moves(changes["person"], changes["time"], changes["origin"], changes["target"])
+        interval = np.where(moves.origin < 0, -1, np.minimum(moves.time.astype(int), years - 1))
+        fired = log[log["event"] >= 0]
+        shape = (years, states, len(layout.events))
+        return {
+            **course.tally_moves(moves, layout, interval, years),
+            **course.tally_ages(moves, layout, people, horizon, 0.0),
+            "year_time": course.person_years(moves, np.zeros(people.count), horizon, years, states),
+            "events": course.count_by(shape, fired["time"], fired["origin"], fired["event"]),
+            "accrual": self._accrual_by_year(log, arm.values),
+        }, moves
+
+    def _accrual_by_year(self, log: np.ndarray, values: Values) -> np.ndarray:
+        """Each flow is a step function of time, so its integral follows from its jumps."""
+        edges = self.times
+        time = np.ascontiguousarray(log["time"])
+        year = np.minimum(time.astype(int), len(edges) - 2)
+        running = (log["event"] != event_loop.END) & ~np.array(self.layout.dead)[log["target"]]
+        cost_curve, effect_curve = self.study.curves(values)
+
+        def by_year(weights: np.ndarray) -> np.ndarray:
+            return np.bincount(year, weights, len(edges) - 1)
+
+        accrual = np.zeros((len(edges), CATEGORIES))
+        for outcome, curve, flow, lumps in (
+            (COST, cost_curve, log["cost_rate"], log["cost"]),
+            (QALYS, effect_curve, log["utility"], log["qalys"]),
+            (LIFE_YEARS, effect_curve, 1.0, np.zeros(len(log))),
+        ):
+            jumps = np.diff(flow * running, prepend=0.0)
+            level = np.cumsum(by_year(jumps))
+            for column, at_edges, at_times, factor in (
+                (outcome, curve.annuity(edges), curve.annuity(time), curve.factor(time)),
+                (outcome + UNDISCOUNTED, edges, time, 1.0),
+            ):
+                flowed = level * np.diff(at_edges) - by_year(jumps * (at_times - at_edges[year]))
+                accrual[1:, column] = flowed + by_year(lumps * factor)
+        return accrual
+
+    def cohort(self, values: Values, strategy: str) -> Cohort | None:
+        if "cohort" not in self.source.steps:
+            return None
+        process = self.call("cohort", self.arm(values, strategy).record, strategy)
+        place = Place(str(self.source.path), self.source.steps["cohort"].__code__.co_firstlineno)
+        if not isinstance(process, MarkovProcess):
+            raise place.error("`cohort` returns something else", "return a MarkovProcess")
+        curves = self.study.curves(values)
+        return solve_process(process, self.layout, self.study.timing.horizon, curves, place)

@@ -1,0 +1,227 @@
+"""What the steps of any Python model can do with `life`: draw, read tables, and add outcomes.
+
+Arrays of `life` have a last axis for the people who run side by side; 0 is always this person.
+Nothing here raises in compiled code or loops over data, so that a step can be vectorised.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy import uint64 as at  # an unsigned index spares the test for a negative one
+
+from qalyflow.engines import packed
+from qalyflow.engines.elementary import minus_log
+from qalyflow.engines.packed import NONE
+from qalyflow.engines.primitives import fail, finite, require
+from qalyflow.engines.seam import CATEGORIES, COST, QALYS, UNDISCOUNTED
+from qalyflow.engines.streams import to_uniform, words
+from qalyflow.tables.cells import category_code
+
+Life = Any  # a record: see `life_fields`
+Record = Any
+Table = np.ndarray
+Fields = list[tuple[str, str, int | None]]  # name, type, and the length if it is an array
+
+BLOCKS = 8  # of four random numbers each, that one vectorised pass makes for one person
+BULK = 4 * BLOCKS
+
+
+def life_fields(columns: int, categories: int, streams: int, buffered: bool) -> Fields:
+    """People who run side by side need no `buffered` streams: they are vectorised as it is."""
+    numbers = "now alive cost_discount effect_discount horizon"
+    counts = "index person first draw seed unit_utility blocks faulty"
+    return [
+        *((name, "f8", None) for name in numbers.split()),
+        *((name, "i8", None) for name in counts.split()),
+        ("totals", "f8", columns),
+        ("cost_rates", "f8", categories),
+        ("stream_ids", "i8", streams),
+        ("used", "i8", streams),
+        ("ready", "i8", streams * buffered),  # how many of the stream's numbers have been made
+        ("heavy", "i8", streams * buffered),  # whether the last life drew enough for a bulk pass
+        ("uniforms", "f8", BULK * streams * buffered),
+        ("hazards", "f8", BULK * streams * buffered),
+    ]
+
+
+def begin_life(life: Life, index: int) -> None:
+    life.index, life.person = index, life.first + index
+    life.now, life.blocks, life.faulty = 0.0, BLOCKS, 0
+    life.alive = life.cost_discount = life.effect_discount = 1.0
+    for column in range(len(life.totals)):
+        life.totals[column, 0] = 0.0
+    for stream in range(len(life.ready)):
+        life.heavy[stream, 0], life.ready[stream, 0] = life.used[stream, 0] > 4, 0
+    for stream in range(len(life.used)):
+        life.used[stream, 0] = 0
+
+
+def end_life(life: Life, outcomes: np.ndarray) -> None:
+    everything = 0.0
+    for column in range(len(life.totals)):
+        outcomes[at(life.index), column] = life.totals[column, 0]
+        everything += life.totals[column, 0]
+    if life.faulty or not math.isfinite(everything):
+        fail("not finite", everything)
+
+
+def do_nothing(life: Life, person: Record, p: Record) -> None:
+    """Stands in for a step that the model leaves out."""
+
+
+def declared(number: int, count: int, what: str) -> Any:
+    """The number as an index, once it is known to be one that the model declared."""
+    if not 0 <= number < count:
+        fail("not declared", what, number)
+    return at(number)
+
+
+def _take_number(life: Life, stream: int) -> int:
+    used = life.used[declared(stream, len(life.used), "stream"), 0]
+    life.used[at(stream), 0] = used + 1
+    return used
+
+
+def _buffered_slot(life: Life, stream: int) -> Any:
+    used = _take_number(life, stream)
+    if used == life.ready[at(stream), 0]:
+        _make_numbers(life, stream, used >> 2)
+    # Laid out word by word rather than block by block, which lets the making be vectorised.
+    return at(BULK * stream + (used & 3) * BLOCKS + (used >> 2 & BLOCKS - 1))
+
+
+def _make_numbers(life: Life, stream: int, block: int) -> None:
+    """The same numbers either way. `life.blocks` is no constant, or LLVM would unroll the loops."""
+    heavy = life.heavy[at(stream), 0]
+    blocks = life.blocks if heavy else 1
+    seed, draw, person, name = life.seed, life.draw, life.person, life.stream_ids[at(stream), 0]
+    start = BULK * stream + (block & BLOCKS - 1)
+    for j in range(blocks):
+        a, b, c, d = words(seed, draw, person, name, block + j)
+        life.uniforms[at(start + j), 0] = to_uniform(np.int64(a))
+        life.uniforms[at(start + j + BLOCKS), 0] = to_uniform(np.int64(b))
+        life.uniforms[at(start + j + 2 * BLOCKS), 0] = to_uniform(np.int64(c))
+        life.uniforms[at(start + j + 3 * BLOCKS), 0] = to_uniform(np.int64(d))
+    for j in range(4 * blocks * heavy):
+        life.hazards[at(start + j), 0] = minus_log(life.uniforms[at(start + j), 0])
+    life.ready[at(stream), 0] = 4 * (block + blocks)
+
+
+def uniform(life: Life, stream: int) -> float:
+    """The stream's next number, between 0 and 1."""
+    if len(life.ready):
+        return life.uniforms[_buffered_slot(life, stream), 0]
+    used = _take_number(life, stream)
+    a, b, c, d = words(life.seed, life.draw, life.person, life.stream_ids[at(stream), 0], used >> 2)
+    return to_uniform(np.int64((d if used & 1 else c) if used & 2 else (b if used & 1 else a)))
+
+
+def _unit_exponential(life: Life, stream: int) -> float:
+    if len(life.ready) and life.heavy[declared(stream, len(life.used), "stream"), 0]:
+        return life.hazards[_buffered_slot(life, stream), 0]
+    return minus_log(uniform(life, stream))
+
+
+def exponential(life: Life, stream: int, rate: float) -> float:
+    """A waiting time at a constant yearly rate. At the rate 0 it is infinite."""
+    require(life, rate >= 0, "bad argument", "an exponential's rate", rate)
+    return np.divide(_unit_exponential(life, stream), abs(rate))
+
+
+def weibull(life: Life, stream: int, shape: float, scale: float) -> float:
+    """A waiting time with survival exp(-(t / scale)**shape)."""
+    require(life, shape > 0, "bad argument", "a Weibull's shape", shape)
+    require(life, scale > 0, "bad argument", "a Weibull's scale", scale)
+    return scale * math.pow(_unit_exponential(life, stream), 1 / shape)
+
+
+def gompertz(life: Life, stream: int, shape: float, rate: float) -> float:
+    """A waiting time with hazard rate * exp(shape * t). With a negative shape it may be infinite."""
+    time = exponential(life, stream, rate)
+    if shape == 0 or rate == 0:
+        return time
+    return math.inf if shape * time <= -1 else math.log1p(shape * time) / shape
+
+
+def normal(life: Life, stream: int, mean: float, sd: float) -> float:
+    """By the method of Box and Muller, from two of the stream's numbers."""
+    require(life, sd >= 0, "bad argument", "a normal's sd", sd)
+    radius = math.sqrt(2 * _unit_exponential(life, stream))
+    return mean + sd * radius * math.cos(2 * math.pi * uniform(life, stream))
+
+
+def category(label: str) -> float:
+    """The code of a category, to compare attributes with. Call it outside the steps."""
+    return category_code(label)
+
+
+def lookup(
+    life: Life,
+    table: Table,
+    key: float,
+    a: float = NONE,
+    b: float = NONE,
+    c: float = NONE,
+    d: float = NONE,
+) -> float:
+    """A table of the study at a key and its categories: lookup(life, p.weight, age, person.sex)."""
+    if table.ndim == 2:
+        value = packed.read_dense(
+            table, packed.dense_series(table, a, b), packed.dense_column(table, key)
+        )
+    else:
+        value = packed.read(table, float(key), float(a), float(b), float(c), float(d))
+    require(life, value == value, "no row", table, key, a, b, c, d)
+    return value
+
+
+def age_at_death(life: Life, stream: int, table: Table, age: float, sex: float = NONE) -> float:
+    """For a person alive at `age`, from a life table or other yearly rates by whole years of age."""
+    if table.ndim != 2:
+        fail("not steps", table)
+        return math.nan
+    lookup(life, table, age, sex)
+    series, first = packed.dense_series(table, sex, NONE), packed.dense_column(table, age)
+    hazard_left, since = _unit_exponential(life, stream), float(age)
+    until, last = table[0, packed.BELOW] + first + 1, int(table[0, packed.LAST])
+    for column in range(first, last):
+        hazard = packed.read_dense(table, series, column) * max(until - since, 1e-300)
+        if hazard >= hazard_left:
+            return since + hazard_left / packed.read_dense(table, series, column)
+        hazard_left, since, until = hazard_left - hazard, until, until + 1
+    rate = packed.read_dense(table, series, last)
+    beyond_horizon = since - age >= life.horizon - life.now
+    require(life, rate == rate or beyond_horizon, "no row", table, since, sex, NONE, NONE, NONE)
+    return since + hazard_left / rate if rate > 0 else math.inf
+
+
+def add_cost(life: Life, category: int, amount: float) -> None:
+    """A cost that falls now."""
+    declared(category, len(life.cost_rates), "cost category")
+    present_value = finite(amount) * life.cost_discount
+    life.totals[COST, 0] += present_value
+    life.totals[COST + UNDISCOUNTED, 0] += amount
+    life.totals[at(CATEGORIES + category), 0] += present_value
+
+
+def add_qalys(life: Life, amount: float) -> None:
+    """A gain of QALYs now or, if negative, a loss."""
+    counted = 0.0 if life.unit_utility else finite(amount)
+    life.totals[QALYS, 0] += counted * life.effect_discount
+    life.totals[QALYS + UNDISCOUNTED, 0] += counted
+
+
+def count(life: Life, what: int, amount: float = 1.0) -> None:
+    """Adds to one of the model's own counts, which are not discounted."""
+    first = CATEGORIES + len(life.cost_rates)
+    declared(what, len(life.totals) - first, "count")
+    life.totals[at(first + what), 0] += finite(amount)
+
+
+def add_utility(life: Life, years: float, discounted_years: float, utility: float) -> None:
+    weight = 1.0 if life.unit_utility else finite(utility)
+    life.totals[QALYS, 0] += discounted_years * weight
+    life.totals[QALYS + UNDISCOUNTED, 0] += years * weight

@@ -1,0 +1,251 @@
+"""What cycle and event models share at the seam: records in, one loop, errors explained."""
+
+from __future__ import annotations
+
+import math
+import types
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qalyflow.engines.kernels import Kernel
+from qalyflow.engines.packed import pack, pack_dense
+from qalyflow.engines.primitives import SUM_LANES
+from qalyflow.engines.python import faults
+from qalyflow.engines.python.life import Fields, life_fields
+from qalyflow.engines.python.loading import Source
+from qalyflow.engines.python.records import ArrayView, as_record, set_field, side_by_side
+from qalyflow.engines.seam import Layout, Moves, People, Simulated, Tallies
+from qalyflow.engines.streams import stream_id
+from qalyflow.errors import InputError, Place, Problems
+from qalyflow.study.operators import Value
+from qalyflow.study.parameters import Values
+from qalyflow.study.study import Study
+from qalyflow.tables.lookup import Lookup
+
+SMALLEST_TABLE = 1024  # tables are padded to a power of two, so that new rows rarely recompile
+
+
+@dataclass(frozen=True)
+class Arm:
+    """One strategy's inputs."""
+
+    key: str
+    values: Values
+    record: np.ndarray
+    notes: list[str]
+
+
+class Runner:
+    loop: Callable[..., int]
+    layout: Layout
+    times: np.ndarray
+    chunk: int
+    lanes: int  # people who run side by side
+
+    def __init__(self, study: Study, source: Source, interpreted: bool, unit_utility: bool) -> None:
+        self.study, self.source, self.interpreted = study, source, interpreted
+        self.declaration = declaration = source.declaration
+        self.layout, self.times = self._layout(), self._times()
+        attributes = study.population.attributes
+        for name in attributes.keys() & declaration._fields.keys():
+            raise attributes[name].place.error(
+                f"'{name}' is also a field of the model", "rename one"
+            )
+        kinds = dict.fromkeys(["_age", *sorted(attributes)], float) | declaration._fields
+        person: Fields = [(n, "f8" if kind is float else "i8", None) for n, kind in kinds.items()]
+        person.append(("_index", "i8", None))
+        sizes = len(self.layout.columns), len(declaration._costs), len(declaration._streams)
+        life = life_fields(*sizes, buffered=self.lanes == 1) + self._own_fields()
+        self._dtypes = {
+            n: (side_by_side(life, n), side_by_side(person, n)) for n in (1, self.lanes)
+        }
+        self._settings: dict[str, Any] = {
+            "seed": study.spec.seed,
+            "horizon": study.timing.horizon,
+            "unit_utility": unit_utility,
+            "stream_ids": [stream_id(f"model:{name}") for name in declaration._streams],
+        }
+        self._packed: dict[str, np.ndarray] = {}
+
+    def _layout(self) -> Layout:
+        raise NotImplementedError
+
+    def _times(self) -> np.ndarray:
+        raise NotImplementedError
+
+    def _own_fields(self) -> Fields:
+        raise NotImplementedError
+
+    def _run_arm(
+        self, arm: Arm, people: People, outcomes: np.ndarray, detail: bool, interpreted: bool
+    ) -> tuple[Tallies, Moves | None]:
+        raise NotImplementedError
+
+    def _moment(self, life: np.void) -> str:
+        raise NotImplementedError
+
+    def prepare(self, strategies: Sequence[Values]) -> list[Arm]:
+        return [self.arm(v, key) for key, v in zip(self.study.strategies, strategies, strict=False)]
+
+    def arm(self, values: Values, key: str) -> Arm:
+        self._check_ranges(values, key)
+        self.study.curves(values)
+        fields: dict[str, Any] = dict(values)
+        for number, (name, table) in enumerate(self.study.tables(values).items()):
+            if name not in self._packed or name in self.study.inputs.with_parameters:
+                fields[name] = self._packed[name] = _pack(table, number)
+            fields.setdefault(name, self._packed[name])
+        notes = []
+        if "prepare" in self.source.steps:
+            for name, value in (self.call("prepare", as_record(fields), key) or {}).items():
+                if isinstance(value, str):
+                    notes += [value] if value else []
+                elif name in fields or np.asarray(value).dtype.kind not in "fiub":
+                    raise Place(str(self.source.path)).error(
+                        f"`prepare` returns '{name}', which is taken or holds no numbers",
+                        "return new names, with numbers or arrays",
+                    )
+                else:
+                    fields[name] = value if np.ndim(value) else float(value)
+        return Arm(key, values, as_record(fields), notes)
+
+    def call(self, step: str, record: np.ndarray, key: str) -> Any:
+        """Runs a step that is always plain Python."""
+        try:
+            return self.source.steps[step](ArrayView(record, "p")[0])
+        except Exception as error:
+            raise self._explained(error).during(f"strategy '{key}'") from None
+
+    def rehearse(self, prepared: list[Arm], people: Sequence[People]) -> list[str]:
+        for arm, some in zip(prepared, people, strict=True):
+            outcomes = np.empty((1, len(self.layout.columns)))
+            self._run_arm(arm, _one_of(some, 0), outcomes, detail=False, interpreted=True)
+        return list(dict.fromkeys(note for arm in prepared for note in arm.notes))
+
+    def doubtful_draws(self, values: Mapping[str, Value]) -> Iterable[int]:
+        outside = np.array(False)
+        for name, most in self.declaration._ranges.items():
+            outside = outside | (values[name] < 0) | (values[name] > most)
+        return np.flatnonzero(outside).tolist()
+
+    def simulate(self, prepared: list[Arm], people: Sequence[People], detail: bool) -> Simulated:
+        columns = len(self.layout.columns)
+        outcomes = np.empty((len(people), people[0].count, columns + -columns % SUM_LANES))
+        outcomes[:, :, columns:] = 0
+        details = [
+            self._run_arm(arm, some, own, detail, self.interpreted)
+            for arm, some, own in zip(prepared, people, outcomes, strict=True)
+        ]
+        return Simulated(outcomes, [t for t, _ in details if t], [m for _, m in details if m])
+
+    def _check_ranges(self, values: Values, key: str) -> None:
+        problems = Problems()
+        for name, most in self.declaration._ranges.items():
+            if name not in values:
+                place = self.study.document.place("parameters")
+                problems.add(place.error(f"the model needs the parameter '{name}'", "add it"))
+            elif not 0 <= values[name] <= most:
+                wanted = "a probability from 0 to 1" if most == 1 else "0 or more"
+                problems.add(
+                    self.study.parameters.place(name, key).error(
+                        f"{name} is {values[name]:.6g}, and must be {wanted}",
+                        "correct the value, or the distribution or range that it came from",
+                    )
+                )
+        problems.raise_any()
+
+    def run_loop(
+        self,
+        arm: Arm,
+        settings: Mapping[str, Any],
+        people: People,
+        interpreted: bool,
+        *buffers: np.ndarray,
+    ) -> int:
+        """`settings` are fields of `life`; `buffers` the loop's last arguments, outcomes first."""
+        lanes = 1 if interpreted else self.lanes
+        life_dtype, person_dtype = self._dtypes[lanes]
+        life, records = np.zeros(1, life_dtype), np.zeros(-(-people.count // lanes), person_dtype)
+        whose = {"draw": people.draw, "first": people.first}
+        for name, value in {**self._settings, **settings, **whose}.items():
+            set_field(life, name, lanes, np.reshape(value, (-1, 1)))
+        ages = people.attributes.get("age", np.zeros(people.count))
+        # People of like age die at like times, so a block of them is done sooner.
+        order = np.argsort(ages) if lanes > 1 else np.arange(people.count)
+        for name, column in {"_age": ages, **people.attributes}.items():
+            set_field(records, name, lanes, np.resize(column[order], (len(records), 1, lanes)))
+        set_field(records, "_index", lanes, np.resize(order, (len(records), 1, lanes)))
+        if interpreted:
+            return self._interpret(arm, life, records, buffers)
+        kernel = _kernel(type(self).loop, self.source, life_dtype, person_dtype, arm.record.dtype)
+        try:
+            return int(kernel(life, records, arm.record, *buffers))
+        except Exception as error:
+            if isinstance(error, OSError):
+                raise
+            if not kernel.is_loaded:
+                raise faults.compile_error(error, self.source, self.study) from None
+            if not self._is_endless(life[0]):  # the replay raises, and with the author's line
+                for index in np.sort(order[life[0]["index"] :][:lanes]):
+                    person = _one_of(people, int(index))
+                    self.run_loop(arm, settings, person, True, buffers[0][:1], *buffers[1:])
+            raise self._located(error, arm, life) from None
+
+    def _is_endless(self, life: np.void) -> bool:
+        return False
+
+    def _interpret(
+        self, arm: Arm, life: np.ndarray, records: np.ndarray, buffers: Sequence[np.ndarray]
+    ) -> int:
+        loop: Any = type(self).loop
+        plain = types.FunctionType(loop.__code__, loop.__globals__ | _loop_steps(self.source))
+        views = [ArrayView(b, "row") if b.dtype.names else b for b in buffers]
+        try:
+            with np.errstate(all="ignore"):
+                own = (
+                    ArrayView(life, "life"),
+                    ArrayView(records, "person"),
+                    ArrayView(arm.record, "p"),
+                )
+                return int(plain(*own, *views))
+        except Exception as error:
+            raise self._located(error, arm, life) from None
+
+    def _located(self, error: Exception, arm: Arm, life: np.ndarray) -> InputError:
+        person = life[0]["first"] + life[0]["index"]
+        return self._explained(error).during(
+            f"person {person}, {self._moment(life[0])}, strategy '{arm.key}'"
+        )
+
+    def _explained(self, error: Exception) -> InputError:
+        return self.source.place_of(error).error(*faults.explain(error, self.study, self.layout))
+
+
+def _pack(table: Lookup, number: int) -> np.ndarray:
+    if (dense := pack_dense(table, number)) is not None:
+        return dense
+    flat = pack(table, number)
+    room = max(2 ** math.ceil(math.log2(len(flat))), SMALLEST_TABLE)
+    return np.pad(flat, (0, room - len(flat)))
+
+
+def _one_of(people: People, index: int) -> People:
+    attributes = {name: column[index : index + 1] for name, column in people.attributes.items()}
+    return People(people.draw, people.first + index, 1, attributes)
+
+
+def _loop_steps(source: Source) -> dict[str, Any]:
+    return {name: step for name, step in source.steps.items() if name not in ("prepare", "cohort")}
+
+
+@cache
+def _kernel(loop: Callable[..., int], source: Source, *dtypes: np.dtype) -> Kernel:
+    path = Path(loop.__code__.co_filename)
+    variant = [source.constants, [str(dtype) for dtype in dtypes]]
+    files = [path, source.path]
+    return Kernel(path.read_text("utf-8"), loop.__name__, files, _loop_steps(source), variant, True)

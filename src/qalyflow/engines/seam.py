@@ -1,0 +1,101 @@
+"""Where every kind of model meets the stages: parameters and people in, outcomes out."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+
+from qalyflow.catalogue import BASE_COLUMNS
+from qalyflow.study.operators import Value
+from qalyflow.study.parameters import Values
+from qalyflow.study.study import Study
+
+COST, QALYS, LIFE_YEARS = range(3)
+UNDISCOUNTED = 3  # added to the above
+CATEGORIES = len(BASE_COLUMNS)  # the first column of the cost categories; counts follow those
+
+# Sums over people, by name: course.py says what each holds.
+Tallies = dict[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What a model reports. Each mapping is from name to label."""
+
+    kind: str
+    categories: Mapping[str, str]
+    counts: Mapping[str, str] = field(default_factory=dict)
+    measures: Mapping[str, str] = field(default_factory=dict)
+    states: Mapping[str, str] = field(default_factory=dict)
+    events: Mapping[str, str] = field(default_factory=dict)
+    dead: tuple[bool, ...] = ()
+    edges: tuple[tuple[int, int], ...] = ()  # the moves between states that may happen
+    arrows: tuple[tuple[str, str], ...] = ()  # the diagram of a model without states
+    people_noun: str = "people"
+
+    @property
+    def columns(self) -> list[str]:
+        costs = [f"cost_{name}" for name in self.categories]
+        return [*BASE_COLUMNS, *costs, *(f"count_{name}" for name in self.counts)]
+
+
+@dataclass(frozen=True)
+class People:
+    """The people numbered from `first` in one draw, which also fixes their luck."""
+
+    draw: int
+    first: int
+    count: int
+    attributes: Mapping[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Moves:
+    """Changes of state, each person's in order. The start is a move from state -1."""
+
+    person: np.ndarray  # counted within the chunk
+    time: np.ndarray
+    origin: np.ndarray
+    target: np.ndarray
+
+
+@dataclass(frozen=True)
+class Simulated:
+    outcomes: np.ndarray  # strategy, person, column; padding may follow the layout's columns
+    tallies: Sequence[Tallies] = ()  # for each strategy, if detail was asked for
+    moves: Sequence[Moves] = ()
+
+
+@dataclass(frozen=True)
+class Cohort:
+    outcomes: np.ndarray
+    tallies: Tallies
+    method: str
+    # "exact" and "approximate" say how well it gives the microsimulation's expectation.
+    # An "average person" need not be near it at all.
+    accuracy: str
+
+
+class Model(Protocol):
+    study: Study
+    layout: Layout
+    times: np.ndarray  # in years, of the rows of its tallies
+    chunk: int  # people simulated at once; fixed, so that sums never depend on the threads
+
+    def prepare(self, strategies: Sequence[Values]) -> Any:
+        """Works out, and checks, all that is the same for every person."""
+
+    def simulate(self, prepared: Any, people: Sequence[People], detail: bool) -> Simulated:
+        """Runs each strategy's people. Called from several threads at once."""
+
+    def cohort(self, values: Values, strategy: str) -> Cohort | None:
+        """The solution without sampling, where the model has one."""
+
+    def rehearse(self, prepared: Any, people: Sequence[People]) -> list[str]:
+        """Finds errors quickly, compiling nothing. Returns notes for the reports."""
+
+    def doubtful_draws(self, values: Mapping[str, Value]) -> Iterable[int]:
+        """Where, in arrays of drawn values, `prepare` may be expected to refuse."""

@@ -1,0 +1,1 @@
+"""The shipped models that are written in Python."""
