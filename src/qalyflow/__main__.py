@@ -1,0 +1,3 @@
+from qalyflow.cli import main
+
+main()

@@ -1,0 +1,114 @@
+"""The Python API. Heavy libraries load on first use, so that `import qalyflow` stays quick."""
+
+from __future__ import annotations
+
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from qalyflow import storage
+from qalyflow.catalogue import STAGES
+from qalyflow.errors import Place, quoted, suggest
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from qalyflow.study.study import Study
+
+Location = str | PathLike[str]
+
+
+def _checked(study: Location, patch: Mapping[str, Any] | None, stage: str | None) -> Study:
+    from qalyflow.stages.preflight import check_study
+    from qalyflow.study.patches import changes_from
+
+    return check_study(Path(study), changes_from(patch or {}, "set"), stage)
+
+
+@contextmanager
+def _folder(out: Location | None) -> Iterator[Path]:
+    if out is None:
+        with tempfile.TemporaryDirectory() as temporary:
+            yield Path(temporary)
+    else:
+        yield Path(out)
+
+
+def check(study: Location, *, set: Mapping[str, Any] | None = None) -> None:
+    """Raises InputError, with every problem, unless the study and its files are sound."""
+    _checked(study, set, None)
+
+
+def run(
+    study: Location,
+    stage: str,
+    *,
+    out: Location | None = None,
+    set: Mapping[str, Any] | None = None,
+    threads: int | None = None,
+    interpreted: bool = False,
+) -> dict[str, pd.DataFrame]:
+    """Runs one stage and returns its tables by name. With `out` they are also stored there."""
+    from qalyflow.stages.context import run_stage
+
+    if stage not in STAGES:
+        raise Place("stage").error(f"there is no stage {quoted(stage)}", suggest(stage, STAGES))
+    if threads is not None and threads < 1:
+        raise Place("threads").error(f"it is {threads}", "give 1 or more")
+    checked = _checked(study, set, stage)
+    with _folder(out) as folder:
+        run_stage(checked, stage, folder, threads, interpreted)
+        return {name: read_table(folder / f"{name}.parquet") for name in STAGES[stage].tables}
+
+
+def analyse(
+    results: Location | pd.DataFrame,
+    wtp: float,
+    *,
+    out: Location | None = None,
+    comparator: str | None = None,
+    currency: str = "",
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> dict[str, pd.DataFrame]:
+    """The decision analysis of results made elsewhere. With `out` it also writes the report."""
+    from qalyflow.stages.external import analyse_file
+    from qalyflow.tables.sheet import ReadOptions
+
+    if decimal not in (None, ".", ","):
+        raise Place("decimal").error(f"it is {quoted(decimal)}", "give a point or a comma")
+    with _folder(out) as folder, _folder(None) as scratch:
+        if not isinstance(results, str | PathLike):
+            results.to_parquet(scratch / "results")
+            results = scratch / "results"
+        options = ReadOptions(sheet, encoding, decimal)
+        names = analyse_file(Path(results), wtp, folder, options, comparator)
+        if out is not None:
+            from qalyflow.reports.build import write_external_report
+
+            write_external_report(Path(results).name, wtp, currency, folder)
+        return {name: read_table(folder / f"{name}.parquet") for name in names}
+
+
+def event_log(
+    study: Location,
+    people: Sequence[int],
+    *,
+    set: Mapping[str, Any] | None = None,
+    interpreted: bool = True,
+) -> pd.DataFrame:
+    """Every step of these people of an event model's base case, in each strategy."""
+    from qalyflow.stages.event_log import log_people
+    from qalyflow.study.patches import changes_from
+    from qalyflow.study.study import load_study
+
+    return log_people(load_study(Path(study), changes_from(set or {}, "set")), people, interpreted)
+
+
+def read_table(path: Location) -> pd.DataFrame:
+    """A stored table of this or an earlier release. Its metadata is in `attrs`."""
+    return storage.read_table(Path(path))

@@ -1,0 +1,170 @@
+"""The `qalyflow` command."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from qalyflow import api
+from qalyflow.catalogue import STAGES
+from qalyflow.version import VERSION
+from qalyflow.workflow.process import exit_on_error
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from qalyflow.study.patches import Change
+
+PATH = click.Path(path_type=Path)
+MOST_PRINTED = 200
+
+
+def _with_settings(command: Callable[..., None]) -> Callable[..., None]:
+    text = "Change the study, as in time.cycle='1 month' or p_die=0.01. May be repeated."
+    return click.option("--set", "settings", multiple=True, metavar="PATH=VALUE", help=text)(
+        command
+    )
+
+
+def _changes(settings: tuple[str, ...]) -> list[Change]:
+    from qalyflow.study.patches import read_setting
+
+    return [read_setting(setting, "--set") for setting in settings]
+
+
+def _print(table: pd.DataFrame, most: int | None = MOST_PRINTED) -> None:
+    click.echo(
+        table.to_string(index=False, float_format="{:.10g}".format, na_rep="", max_rows=most)
+    )
+
+
+def _print_decision(summary: pd.DataFrame, incremental: pd.DataFrame) -> None:
+    table = summary.filter(["strategy", "cost", "cost_se", "qalys", "qalys_se", "life_years"])
+    if len(table) > 1:
+        pairwise = incremental["pairwise_icer"].map("{:,.0f} per QALY".format)
+        table = table.join(incremental[["incremental_net_benefit", "status", "icer"]])
+        named = incremental["quadrant"]
+        table["against_comparator"] = named.where(
+            incremental["pairwise_icer"].isna(), named + ": " + pairwise
+        )
+    _print(table)
+
+
+@click.group()
+@click.version_option(VERSION, prog_name="qalyflow")
+def commands() -> None:
+    """Health-economic models, from one study file to publication reports."""
+
+
+@commands.command()
+@click.argument("folder", type=PATH, metavar="DIR")
+def init(folder: Path) -> None:
+    """Write a new project, in which `snakemake --cores all` runs."""
+    from qalyflow.workflow.project import create_project
+
+    create_project(folder)
+    click.echo(f"Wrote a project to {folder}. In it, run: snakemake --cores all")
+
+
+@commands.command()
+@click.argument("study", type=PATH)
+@_with_settings
+def check(study: Path, settings: tuple[str, ...]) -> None:
+    """List every problem of a study and its files."""
+    from qalyflow.stages.preflight import check_study
+
+    checked = check_study(study, _changes(settings))
+    click.echo("\n".join([f"{study}: no problems found.", *(f"Note: {n}" for n in checked.notes)]))
+
+
+@commands.command()
+@click.argument("study", type=PATH)
+@click.option("--stage", required=True, type=click.Choice(list(STAGES)))
+@click.option("--out", required=True, type=PATH, metavar="DIR", help="Where the tables go.")
+@_with_settings
+@click.option("--threads", type=click.IntRange(1, 1024), metavar="N", help="Default: all cores.")
+@click.option("--interpreted", is_flag=True, help="Run a Python model without compiling it.")
+def run(
+    study: Path,
+    stage: str,
+    out: Path,
+    settings: tuple[str, ...],
+    threads: int | None,
+    interpreted: bool,
+) -> None:
+    """Run one stage without Snakemake, and print its headline table."""
+    from qalyflow.stages.context import run_stage
+    from qalyflow.stages.preflight import check_study
+    from qalyflow.storage import StoredTables
+
+    checked = check_study(study, _changes(settings), stage)
+    out.mkdir(parents=True, exist_ok=True)
+    logging.basicConfig(
+        filename=out / f"{stage}.log", filemode="w", format="%(asctime)s %(message)s"
+    )
+    logging.getLogger("qalyflow").setLevel(logging.INFO)
+    run_stage(checked, stage, out, threads, interpreted)
+    tables, headline = StoredTables(out), STAGES[stage].tables[0]
+    table = tables[headline]
+    if table.empty:
+        notes = (
+            tables["notes"]["text"] if stage == "cohort" else [f"The table {headline} is empty."]
+        )
+        click.echo("\n".join(notes))
+    elif headline == "summary":
+        _print_decision(table, tables["incremental"])
+    elif headline == "tornado":
+        _print(table[table["measure"] == "net_benefit"])
+        if len(tables["thresholds"]):
+            _print(tables["thresholds"])
+    elif headline == "runs":
+        shown = "scenario setting setting_2 strategy cost qalys incremental_net_benefit quadrant"
+        _print(table[shown.split()])
+    else:
+        _print(table)
+
+
+@commands.command()
+@click.argument("file", type=PATH)
+@click.option("--wtp", required=True, type=float, help="Willingness to pay for one QALY.")
+@click.option("--out", required=True, type=PATH, metavar="DIR", help="Where tables and reports go.")
+@click.option("--comparator", help="Default: the strategy in the first row.")
+@click.option("--currency", default="", help="For the report, such as EUR.")
+@click.option("--sheet", help="The sheet of a workbook.")
+@click.option("--decimal", type=click.Choice([".", ","]), help="Where the file leaves it open.")
+@click.option("--encoding", help="Where it is not detected.")
+def analyse(file: Path, wtp: float, **options: Any) -> None:
+    """Analyse results made elsewhere: columns strategy, cost, qalys, and perhaps draw."""
+    tables = api.analyse(file, wtp, **options)
+    _print_decision(tables["summary"], tables["incremental"])
+
+
+@commands.command()
+@click.argument("study", type=PATH)
+@click.option(
+    "--person", "people", type=int, multiple=True, required=True, help="From 0; may be repeated."
+)
+@_with_settings
+def events(study: Path, people: tuple[int, ...], settings: tuple[str, ...]) -> None:
+    """Run chosen people of an event model interpreted, and print their events."""
+    from qalyflow.stages.event_log import log_people
+    from qalyflow.study.study import load_study
+
+    _print(log_people(load_study(study, _changes(settings)), people, interpreted=True), most=None)
+
+
+@commands.command()
+def schema() -> None:
+    """Print the JSON schema of study files, for editors."""
+    from qalyflow.study.schema import json_schema
+
+    click.echo(json_schema(), nl=False)
+
+
+def main() -> None:
+    with exit_on_error():
+        commands()

@@ -1,0 +1,1 @@
+"""Decision analysis, as pure functions of tables."""

@@ -1,0 +1,1 @@
+"""One module for each stage: a study goes in, tables come out."""

@@ -1,0 +1,47 @@
+"""Stage 02: the solution without sampling, at the study's cycle length and at others."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from qalyflow.economics.frontier import incremental
+from qalyflow.engines.build import build_model
+from qalyflow.engines.seam import Cohort, Model
+from qalyflow.stages.context import Run
+from qalyflow.stages.course import course_tables
+from qalyflow.stages.outcomes import means_table, solve_cohort
+from qalyflow.study.variants import cohort_changes, cycle_changes
+
+NO_SOLUTION = (
+    "This model has no cohort solution: it supplies none, or its attributes, clocks and visit "
+    "counts make too many strata and tunnels. The microsimulation gives its results."
+)
+
+
+def run_stage(run: Run) -> None:
+    study = run.study.patched(cohort_changes(run.study))
+    model = build_model(study, run.interpreted)
+    solutions = solve_cohort(model)
+    if not solutions:
+        run.write_notes([("method", NO_SOLUTION)])
+        return
+    summary = _summary(model, solutions)
+    run.write(summary=summary, incremental=incremental(summary, study.willingness_to_pay))
+    run.write(**course_tables(model, [solution.tallies for solution in solutions], 1.0))
+    run.write_notes([("method", solutions[0].method), ("accuracy", solutions[0].accuracy)])
+
+    by_cycle = []
+    for change in cycle_changes(run.study):
+        other = build_model(study.patched([change]), run.interpreted)
+        if solutions := solve_cohort(other):
+            table = _summary(other, solutions)
+            benefit = incremental(table, study.willingness_to_pay)["incremental_net_benefit"]
+            table.insert(0, "cycle", change.value)
+            by_cycle.append(table.assign(incremental_net_benefit=benefit))
+    if by_cycle:
+        run.write(cycles=pd.concat(by_cycle, ignore_index=True))
+
+
+def _summary(model: Model, solutions: list[Cohort]) -> pd.DataFrame:
+    return means_table(model, np.array([solution.outcomes for solution in solutions]))

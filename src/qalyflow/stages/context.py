@@ -1,0 +1,93 @@
+"""What every stage is given, and how one is run."""
+
+from __future__ import annotations
+
+import importlib
+import logging
+import os
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+from tqdm import tqdm
+
+from qalyflow.catalogue import STAGES
+from qalyflow.storage import TableWriter
+from qalyflow.study.fingerprint import stage_hash
+from qalyflow.study.study import Study
+
+log = logging.getLogger("qalyflow")
+LOG_EVERY_SECONDS = 10
+
+
+@dataclass(frozen=True)
+class Run:
+    study: Study
+    out: TableWriter
+    threads: int = 1
+    interpreted: bool = False
+
+    def write(self, **tables: pd.DataFrame) -> None:
+        for name, table in tables.items():
+            self.out.write(name, table)
+
+    def write_notes(self, notes: list[tuple[str, str]]) -> None:
+        self.write(notes=pd.DataFrame(notes, columns=["topic", "text"], dtype=str))
+
+    @contextmanager
+    def progress(self, what: str, people: int) -> Iterator[Callable[[int], None]]:
+        """A bar on a terminal, and a line in the log now and then."""
+        done, logged = 0, time.monotonic()
+        title = f"{self.study.name} {what}"
+        log.info(
+            "%s: %s people in each strategy, on %d threads", title, f"{people:,}", self.threads
+        )
+        with tqdm(
+            desc=title,
+            total=people,
+            unit=" people",
+            unit_scale=True,
+            disable=None,
+            delay=1,
+            leave=False,
+        ) as bar:
+
+            def advance(count: int) -> None:
+                nonlocal done, logged
+                done += count
+                bar.update(count)
+                if time.monotonic() - logged > LOG_EVERY_SECONDS:
+                    logged = time.monotonic()
+                    log.info("%s: %.0f%% done", title, 100 * done / people)
+
+            yield advance
+
+
+def available_threads() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def opened(
+    study: Study, stage: str, folder: Path, threads: int | None, interpreted: bool = False
+) -> Iterator[Run]:
+    """A run whose tables all appear when the block ends, those that it left out as empty ones."""
+    started = time.monotonic()
+    with TableWriter(folder, study.spec.seed, stage_hash(study, stage)) as out:
+        yield Run(study, out, threads or available_threads(), interpreted)
+        for name in STAGES[stage].tables if stage in STAGES else ():
+            if name not in out:
+                out.write(name, pd.DataFrame({"strategy": pd.Series(dtype=str)}))
+    log.info(
+        "%s %s: written to %s in %.1f s", study.name, stage, folder, time.monotonic() - started
+    )
+
+
+def run_stage(
+    study: Study, stage: str, folder: Path, threads: int | None, interpreted: bool = False
+) -> None:
+    with opened(study, stage, folder, threads, interpreted) as run:
+        importlib.import_module(f"qalyflow.stages.{stage}").run_stage(run)

@@ -1,0 +1,93 @@
+"""Stage 01: every input table, checked and in one form."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from qalyflow.stages.context import Run
+from qalyflow.study.study import Study
+from qalyflow.tables.life_table import survival_and_expectancy
+from qalyflow.tables.lookup import Lookup
+from qalyflow.tables.transitions import TransitionTable
+
+
+def run_stage(run: Run) -> None:
+    study = run.study
+    lookups = study.inputs.at(study.parameters.base)
+    others = [table for table in lookups.values() if not table.is_life_table]
+    parts = {
+        "life_tables": [
+            _life_table(table, others) for table in lookups.values() if table.is_life_table
+        ],
+        "lookups": [_lookup(table) for table in others],
+        "matrices": [_matrices(table, study) for table in study.inputs.transitions.values()],
+    }
+    run.write(files=_files(study, lookups))
+    run.write(
+        **{name: pd.concat(tables, ignore_index=True) for name, tables in parts.items() if tables}
+    )
+    run.write_notes([("model", note) for note in (study.states.notes if study.states else ())])
+
+
+def _files(study: Study, lookups: dict[str, Lookup]) -> pd.DataFrame:
+    readings = {name: table.readings for name, table in lookups.items()}
+    readings |= {name: table.readings for name, table in study.inputs.transitions.items()}
+    if file := study.population.file:
+        found = f"{file.size:,} people with {', '.join(file.columns)}"
+        readings["population"] = {name: [*notes, found] for name, notes in file.readings.items()}
+    rows = [
+        (name, file_name, "; ".join(notes))
+        for name, files in readings.items()
+        for file_name, notes in (files or {"": ["written in the study file"]}).items()
+    ]
+    return pd.DataFrame(rows, columns=["table", "file", "read_as"], dtype=str)
+
+
+def _life_table(table: Lookup, others: list[Lookup]) -> pd.DataFrame:
+    """With every other table by age and sex beside it, such as weight."""
+    parts = []
+    for series in table.series:
+        survival, expectancy = survival_and_expectancy(series)
+        columns = {
+            "table": table.name,
+            "sex": "".join(series.categories) or "all",
+            "age": series.keys,
+        }
+        columns |= {"probability": -np.expm1(-series.values), "rate": series.values}
+        columns |= {"survival": survival, "life_expectancy": expectancy}
+        for other in others:
+            if [key.lower() for key in other.key_names] == list(table.key_names):
+                columns.setdefault(other.name, other(series.keys, *series.codes))
+        parts.append(pd.DataFrame(columns))
+    return pd.concat(parts)
+
+
+def _lookup(table: Lookup) -> pd.DataFrame:
+    return pd.concat(
+        pd.DataFrame(
+            {
+                "table": table.name,
+                "key": series.keys if table.has_numeric_key else np.nan,
+                "category": ", ".join(series.categories),
+                "value": series.values,
+            }
+        )
+        for series in table.series
+    )
+
+
+def _matrices(table: TransitionTable, study: Study) -> pd.DataFrame:
+    per_cycle, _ = table.per_cycle(study.timing.cycle)
+    band, origin, target = ((table.matrices > 0) | (per_cycle > 0)).nonzero()
+    states = np.array(table.states)
+    return pd.DataFrame(
+        {
+            "table": table.name,
+            "age": table.band_of_age.series[0].keys[band],
+            "from": states[origin],
+            "to": states[target],
+            "probability": table.matrices[band, origin, target],
+            "per_cycle": per_cycle[band, origin, target],
+        }
+    )

@@ -1,0 +1,105 @@
+"""Finds what would stop a stage, in every run that the study asks for, before any long work."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from pathlib import Path
+
+from qalyflow.engines.batch import Case
+from qalyflow.engines.build import build_model
+from qalyflow.engines.sampling import draw_parameters, people_count, values_at
+from qalyflow.engines.seam import Model
+from qalyflow.errors import Problems
+from qalyflow.study import variants
+from qalyflow.study.patches import Change
+from qalyflow.study.study import Study, load_study
+
+REHEARSED_PEOPLE = 200
+CHECKED_DRAWS = 20_000  # each shard checks its own as well
+CHECKED_POINTS = 8  # of a sweep, beyond which only its corners are
+
+
+class DrawnCases:
+    """The cases of a range of probabilistic draws."""
+
+    def __init__(self, model: Model, draws: range) -> None:
+        self.model, self.draws = model, draws
+        self.strategies = model.study.parameters.for_strategies(draw_parameters(model.study, draws))
+
+    def __iter__(self) -> Iterator[Case]:
+        return map(self._case, range(len(self.draws)))
+
+    def _case(self, index: int) -> Case:
+        study, draw = self.model.study, self.draws[index]
+        values = [values_at(strategy, index) for strategy in self.strategies]
+        people = people_count(study, study.spec.analyses.probabilistic.people)
+        return Case(
+            self.model, values, people, draw + 1, f"draw {draw} of the probabilistic analysis"
+        )
+
+    def check(self) -> None:
+        doubtful = {i for values in self.strategies for i in self.model.doubtful_draws(values)}
+        for index in sorted(doubtful)[:5]:
+            case = self._case(index)
+            with case.explained():
+                case.prepared()
+
+
+def check_study(path: Path, changes: Iterable[Change] = (), stage: str | None = None) -> Study:
+    """The study, or an error with all its problems: those of one stage's runs, or of all stages'."""
+    problems = Problems()
+    study = load_study(path, changes, problems)
+    base = Problems()
+    with base.gather():
+        _rehearse(study, "", thorough=True)
+    problems.found += base.found
+    # Every other run would only repeat a problem of the base case.
+    for name, check in () if problems.found else _checks(study):
+        if stage in (None, name):
+            with problems.gather():
+                check()
+    problems.raise_any()
+    return study
+
+
+def _rehearse(study: Study, context: str, thorough: bool = False) -> None:
+    people = min(study.population.size, REHEARSED_PEOPLE)
+    case = Case(
+        build_model(study), study.parameters.by_strategy(), study.population.size, context=context
+    )
+    with case.explained():
+        prepared, drawn = case.prepared(), case.draw_people(range(people))
+        if thorough:
+            case.model.rehearse(prepared, drawn)
+
+
+def _checks(study: Study) -> Iterator[tuple[str, Callable[[], None]]]:
+    def check_cohort(more: list[Change]) -> None:
+        _rehearse(study.patched([*variants.cohort_changes(study), *more]), "the cohort analysis")
+
+    def check_draws() -> None:
+        draws = range(min(study.spec.analyses.probabilistic.draws, CHECKED_DRAWS))
+        DrawnCases(build_model(study), draws).check()
+
+    def check_value(name: str, value: float) -> None:
+        _rehearse(*variants.at_value(study, name, value))
+
+    def check_scenario(name: str) -> None:
+        points = variants.variants_of(study, name)
+        for variant in points if len(points) <= CHECKED_POINTS else variants.corners(points):
+            _rehearse(
+                *variants.patched_for(study, variant),
+                thorough=not variant.swept and bool(study.states),
+            )
+
+    for more in [[], *([change] for change in variants.cycle_changes(study))]:
+        yield "cohort", partial(check_cohort, more)
+    yield "probabilistic", check_draws
+    ends = [(name, value) for name, _, value in variants.tornado_points(study)]
+    for name, value in ends + [
+        (name, end) for name, span in study.thresholds.items() for end in span
+    ]:
+        yield "univariate", partial(check_value, name, value)
+    for name in study.spec.scenarios:
+        yield "scenarios", partial(check_scenario, name)

@@ -1,0 +1,37 @@
+"""Stage 06: the study's scenarios and sweeps, and those that agencies always ask for."""
+
+from __future__ import annotations
+
+import math
+
+import pandas as pd
+
+from qalyflow.errors import InputError
+from qalyflow.stages.context import Run
+from qalyflow.stages.outcomes import run_variants
+from qalyflow.study.formulas import constant
+from qalyflow.study.patches import Change
+from qalyflow.study.variants import all_variants, patched_for
+
+
+def run_stage(run: Run) -> None:
+    study = run.study
+    variants = all_variants(study)
+    studies = [patched_for(study, variant) for variant in variants]
+    tables = run_variants(run, "scenarios", studies, study.spec.analyses.scenarios.people)
+    rows = []
+    for variant, table in zip(variants, tables, strict=True):
+        varied: dict[str, object] = {"scenario": variant.scenario}
+        for suffix, change in zip(("", "_2"), (*variant.swept, None, None), strict=False):
+            varied[f"parameter{suffix}"] = change.path if change else ""
+            varied[f"value{suffix}"] = _as_number(change) if change else math.nan
+            varied[f"setting{suffix}"] = str(change.value) if change else ""
+        rows.append(pd.concat([pd.DataFrame(varied, index=table.index), table], axis=1))
+    run.write(runs=pd.concat(rows, ignore_index=True))
+
+
+def _as_number(change: Change) -> float:
+    try:
+        return constant(str(change.value), change.place)
+    except InputError:  # a setting such as `3 months`
+        return math.nan
