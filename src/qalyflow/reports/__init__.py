@@ -1,0 +1,1 @@
+"""Stored tables as documents, and documents as HTML, Word and Excel."""

@@ -1,0 +1,83 @@
+"""Writes the reports of a stage, or of results made elsewhere."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from pathlib import Path
+
+from qalyflow.catalogue import FORMATS, STAGES, WORKBOOK
+from qalyflow.reports.canvas import save
+from qalyflow.reports.document import Figure, Report, Table
+from qalyflow.reports.html import write_html
+from qalyflow.reports.look import Look
+from qalyflow.reports.sections import (
+    cohort,
+    deterministic,
+    inputs,
+    probabilistic,
+    publication,
+    scenarios,
+    univariate,
+)
+from qalyflow.reports.sections.results import Results
+from qalyflow.storage import StoredTables
+from qalyflow.study.study import Study
+
+_SECTIONS = dict(
+    zip(
+        STAGES,
+        (inputs, cohort, deterministic, probabilistic, univariate, scenarios, publication),
+        strict=True,
+    )
+)
+
+
+def stage_report(results: Results, stage: str) -> Report:
+    return Report(results.study.title, STAGES[stage].title, list(_SECTIONS[stage].blocks(results)))
+
+
+def write_stage_report(
+    study: Study, stage: str, data: Path, out: Path, formats: Collection[str] = FORMATS
+) -> None:
+    """`data` and `out` are the study's folders of stored tables and of reports."""
+    results, stem = Results(study, data), STAGES[stage].folder
+    report = stage_report(results, stage)
+    _write(report, out / stem, formats, own_figures=f"{STAGES[stage].number:02}_")
+    if stage == "publication" and "xlsx" in formats:
+        _write_tables([report, *(stage_report(results, other) for other in STAGES)], out / WORKBOOK)
+
+
+def write_external_report(
+    source: str, willingness_to_pay: float, currency: str, folder: Path
+) -> None:
+    tables = StoredTables(folder)
+    look = Look({key: key for key in tables["summary"]["strategy"]}, currency, willingness_to_pay)
+    report = Report(
+        "Cost-effectiveness analysis", source, list(publication.external_blocks(look, tables))
+    )
+    _write(report, folder / "report", FORMATS, own_figures="0")
+    _write_tables([report], folder / WORKBOOK)
+
+
+def _write(report: Report, stem: Path, formats: Collection[str], own_figures: str) -> None:
+    """Figures whose names start with `own_figures` are drawn; another stage's are reused."""
+    folder = stem.parent / "figures"
+    figures = {block.name: block for block in report.blocks if isinstance(block, Figure)}
+    for name, figure in figures.items():
+        drawn = all((folder / f"{name}.{kind}").is_file() for kind in ("png", "svg"))
+        if name.startswith(own_figures) or not drawn:
+            save(figure, folder)
+    for file in folder.glob("0[0-9]_*.*"):
+        if file.name.startswith(own_figures) and file.stem not in figures:  # out of date
+            file.unlink()
+    if "docx" in formats:
+        from qalyflow.reports.word import write_word
+
+        write_word(report, stem.with_suffix(".docx"), folder)
+    write_html(report, stem.with_suffix(".html"), folder)
+
+
+def _write_tables(reports: list[Report], path: Path) -> None:
+    from qalyflow.reports.excel import write_workbook
+
+    write_workbook((b for report in reports for b in report.blocks if isinstance(b, Table)), path)

@@ -1,0 +1,147 @@
+"""The style of all figures, the frame that they share, and their files."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+import warnings
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure as Drawing
+from matplotlib.lines import Line2D
+from matplotlib.ticker import Formatter, MaxNLocator
+
+from qalyflow.reports.document import Figure, Number
+from qalyflow.reports.look import Look
+from qalyflow.storage import whole_file
+
+WIDTH = 6.6  # inches: the text of an A4 page
+INK, FAINT = "#222222", "#999999"
+_STYLE: Any = {
+    "font.size": 8.5,
+    "axes.titlesize": 8.5,
+    "axes.labelsize": 8.5,
+    "figure.labelsize": 8.5,
+    "xtick.labelsize": 7.5,
+    "ytick.labelsize": 7.5,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": "#666666",
+    "axes.linewidth": 0.6,
+    "axes.axisbelow": True,
+    "axes.titley": 1.0,
+    "grid.color": "#e6e6e6",
+    "grid.linewidth": 0.5,
+    "lines.linewidth": 1.4,
+    "text.parse_math": False,  # a label's dollar signs are dollars
+    "text.hinting": "no_hinting",
+    "svg.fonttype": "none",
+    "svg.hashsalt": "qalyflow",  # else each run names the SVG's parts at random
+}
+
+
+def save(figure: Figure, folder: Path) -> None:
+    with matplotlib.rc_context(), warnings.catch_warnings():
+        matplotlib.rcdefaults()  # a user's own matplotlibrc must not change a report
+        matplotlib.rcParams.update(_STYLE)
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        drawing = figure.draw()
+        if engine := drawing.get_layout_engine():
+            engine.execute(drawing)  # once, for both files
+            drawing.set_layout_engine(None)
+        with whole_file(folder / f"{figure.name}.png") as partial:
+            drawing.savefig(partial, format="png", dpi=300, pil_kwargs={"compress_level": 2})
+        with whole_file(folder / f"{figure.name}.svg") as partial:
+            drawing.savefig(
+                partial, format="svg", dpi=200, metadata={"Date": None, "Creator": None}
+            )
+
+
+def wrap(text: str, width: int) -> str:
+    return "\n".join(textwrap.wrap(text, width, break_on_hyphens=False)) or text
+
+
+class Ticks(Formatter):
+    """Thousands set off, millions abridged, and as many decimals as tell the ticks apart."""
+
+    def __init__(self, percent: bool = False) -> None:
+        self.percent = percent
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return self.format_ticks([x])[0]
+
+    def format_ticks(self, values: Sequence[float]) -> list[str]:
+        top = max(map(abs, values), default=0)
+        scale, suffix = next(
+            (pair for pair in ((1e9, "bn"), (1e6, "M")) if top >= pair[0]), (1, "")
+        )
+        scale, suffix = (0.01, "%") if self.percent else (scale, suffix)
+        scaled = [value / scale for value in values]
+        slack = 1e-6 * ((max(scaled) - min(scaled)) or 1) if scaled else 0
+        decimals = next(
+            (d for d in range(10) if all(abs(round(v, d) - v) <= slack for v in scaled)), 10
+        )
+        return [
+            f"{Number(v, decimals)}{suffix}" if abs(v) > slack else "0" + "%" * self.percent
+            for v in scaled
+        ]
+
+
+def frame(
+    count: int, height: float, legend: Sequence[Any] = (), columns: int = 0
+) -> tuple[Drawing, list[Axes]]:
+    """A figure of `count` panels, each `height` inches, above a legend."""
+    columns = columns or (2 if count == 4 else min(count, 3))
+    rows = math.ceil(count / columns)
+    longest = max((len(handle.get_label()) for handle in legend), default=1)
+    across = max(min(len(legend), 100 // (min(longest, 42) + 8)), 1)
+    labels = [wrap(handle.get_label(), 42) for handle in legend]
+    lines = sum(label.count("\n") + 1 for label in labels)
+    drawing = Drawing(
+        (WIDTH, rows * height + 0.3 + 0.18 * math.ceil(lines / across)), layout="constrained"
+    )
+    panels = [drawing.add_subplot(rows, columns, index + 1) for index in range(count)]
+    for axes in panels:
+        for axis, ticks in (
+            (axes.xaxis, (6, 4, 3)[columns - 1]),
+            (axes.yaxis, 5 if columns == 1 else 4),
+        ):
+            axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 2.5, 5, 10]))
+            axis.set_major_formatter(Ticks())
+        axes.grid(axis="y")
+    if legend:
+        drawing.legend(legend, labels, loc="outside lower center", ncols=across)
+    return drawing, panels
+
+
+def strategy_key(look: Look, strategies: Iterable[str], points: bool = False) -> list[Line2D]:
+    return [
+        Line2D(
+            [],
+            [],
+            color=look.colour(key),
+            label=look.strategies[key],
+            linestyle="none" if points else look.dashes(key),
+            marker=look.marker(key) if points else None,
+        )
+        for key in strategies
+    ]
+
+
+def reference_line(label: str, dashes: str = "--") -> Line2D:
+    return Line2D([], [], color=INK, linewidth=0.8, linestyle=dashes, label=label)
+
+
+def label_rows(axes: Axes, labels: Sequence[str]) -> None:
+    """Names the bars of a horizontal chart, the first at the top."""
+    axes.set_yticks(range(len(labels)), labels)
+    axes.set_ylim(len(labels) - 0.4, -0.6)
+    axes.tick_params(axis="y", length=0)
+    axes.grid(axis="y", visible=False)
+    axes.grid(axis="x")

@@ -1,0 +1,158 @@
+"""The one document model. HTML, Word and Excel all write it, so they cannot disagree."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure as Drawing
+
+MOST_PRINTED_ROWS = 250  # the workbook has them all
+NOTHING = "–"
+
+
+@dataclass(frozen=True)
+class Number:
+    value: float
+    decimals: int = 0
+    percent: bool = False
+
+    def __str__(self) -> str:
+        if math.isnan(self.value):
+            return NOTHING
+        if math.isinf(self.value):
+            return "infinite"
+        shown = round(self.value * (100 if self.percent else 1), self.decimals) + 0.0
+        return f"{shown:,.{self.decimals}f}".replace("-", "−") + "%" * self.percent
+
+
+def decimals_for(size: float, digits: int, least: int = 0) -> int:
+    if not 0 < size < math.inf:
+        return least
+    return min(max(digits - 1 - math.floor(math.log10(size)), least), 12)
+
+
+def rounded(value: float, digits: int = 3) -> Number:
+    """To so many significant digits, without trailing zeros, and never coarser than 1."""
+    decimals = decimals_for(abs(value), digits)
+    if math.isfinite(value):
+        decimals = len(f"{value:.{decimals}f}".partition(".")[2].rstrip("0"))
+    return Number(float(value), decimals)
+
+
+def percent(share: float) -> Number:
+    return Number(float(share), 1, percent=True)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A number with its standard error, or with the two ends of an interval."""
+
+    value: Number
+    spread: tuple[Number, ...]
+
+    def __str__(self) -> str:
+        if any(math.isnan(number.value) for number in (self.value, *self.spread)):
+            return str(self.value)
+        return f"{self.value} ({' to '.join(map(str, self.spread))})"
+
+
+Cell = str | Number | Estimate
+
+
+@dataclass(frozen=True)
+class Column:
+    title: str
+    cells: Sequence[Cell]
+
+    @property
+    def is_numeric(self) -> bool:
+        return any(not isinstance(cell, str) for cell in self.cells)
+
+
+def numbers(
+    title: str, values: Iterable[float], *spread: Iterable[float], digits: int = 3, least: int = 0
+) -> Column:
+    """A column with one count of decimals, enough for `digits` of its typical value."""
+    columns = [np.array(list(part), dtype=float) for part in (values, *spread)]
+    sizes = np.abs(columns[0][np.isfinite(columns[0]) & (columns[0] != 0)])
+    decimals = min(decimals_for(float(np.median(sizes)) if len(sizes) else 0, digits, least), 6)
+    rows = [[Number(float(value), decimals) for value in row] for row in zip(*columns, strict=True)]
+    return Column(title, [Estimate(first, tuple(rest)) if rest else first for first, *rest in rows])
+
+
+def texts(title: str, values: Iterable[object]) -> Column:
+    return Column(title, [str(value) for value in values])
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+    level: int = 1
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    text: str
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str  # of its sheet in the workbook
+    caption: str
+    columns: Sequence[Column]
+    note: str = ""
+    printed: bool = True
+
+    @property
+    def rows(self) -> list[tuple[Cell, ...]]:
+        return list(zip(*(column.cells for column in self.columns), strict=True))
+
+    @property
+    def printed_rows(self) -> list[list[str]]:
+        """As text. A first cell that repeats the one above it is left blank."""
+        rows = [[str(cell) for cell in row] for row in self.rows]
+        for i in range(len(rows) - 1, 0, -1):
+            if rows[i][0] == rows[i - 1][0]:
+                rows[i][0] = ""
+        return rows
+
+
+@dataclass(frozen=True)
+class Figure:
+    name: str  # of its files
+    caption: str
+    draw: Callable[[], Drawing]
+
+
+Block = Heading | Paragraph | Table | Figure
+
+
+@dataclass(frozen=True)
+class Report:
+    title: str
+    subtitle: str
+    blocks: Sequence[Block] = field(default_factory=list)
+
+    def numbered(self) -> Iterator[tuple[int, Block]]:
+        """The blocks that are printed, each with its number among those of its kind."""
+        counts: Counter[type] = Counter()
+        for block in self.blocks:
+            if isinstance(block, Table) and not (block.printed and block.rows):
+                continue
+            if isinstance(block, Table) and len(block.rows) > MOST_PRINTED_ROWS:
+                block = Table(
+                    block.name,
+                    block.caption,
+                    [Column(c.title, c.cells[:MOST_PRINTED_ROWS]) for c in block.columns],
+                    f"The first {MOST_PRINTED_ROWS} of {len(block.rows):,} rows; the workbook has "
+                    f"them all. {block.note}",
+                )
+            counts[type(block)] += 1
+            yield counts[type(block)], block

@@ -1,0 +1,38 @@
+"""A report as one HTML file that needs no other file and no network."""
+
+from __future__ import annotations
+
+import base64
+from functools import cache
+from pathlib import Path
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from qalyflow.reports.document import Report
+from qalyflow.storage import write_text
+from qalyflow.version import VERSION
+
+
+@cache
+def _templates() -> Environment:
+    loader = PackageLoader("qalyflow.reports")
+    return Environment(
+        loader=loader,
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+
+
+def write_page(template: str, path: Path, **values: object) -> None:
+    write_text(path, _templates().get_template(template).render(version=VERSION, **values))
+
+
+def write_html(report: Report, path: Path, figures: Path) -> None:
+    def image(name: str) -> str:
+        encoded = base64.b64encode((figures / f"{name}.svg").read_bytes()).decode()
+        return f"data:image/svg+xml;base64,{encoded}"
+
+    blocks = [(type(block).__name__, number, block) for number, block in report.numbered()]
+    write_page("report.html", path, report=report, blocks=blocks, image=image)

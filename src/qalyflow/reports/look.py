@@ -1,0 +1,95 @@
+"""How strategies and quantities are named and coloured, the same in every report."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+
+from qalyflow.reports.document import Column, Number, decimals_for, numbers, texts
+
+# Paul Tol's muted scheme, which readers with any common colour blindness can tell apart, and grey.
+PALETTE = (
+    "#332288", "#CC6677", "#117733", "#88CCEE", "#882255",
+    "#44AA99", "#999933", "#AA4499", "#DDCC77", "#555555",
+)  # fmt: skip
+MARKERS = "osD^vPX<>h"
+_NAMES = {
+    "cost": "cost",
+    "qalys": "QALYs",
+    "life_years": "life years",
+    "net_benefit": "net benefit",
+}
+
+
+def sentence_case(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def listed(items: Iterable[str]) -> str:
+    *others, last = list(items)
+    separator = "; " if any("," in item for item in (*others, last)) else ", "
+    return f"{separator.join(others)} and {last}" if others else last
+
+
+@dataclass(frozen=True)
+class Look:
+    strategies: Mapping[str, str]  # key to label; the comparator first
+    currency: str
+    willingness_to_pay: float
+
+    @property
+    def comparator(self) -> str:
+        return next(iter(self.strategies.values()))
+
+    @property
+    def compares(self) -> bool:
+        return len(self.strategies) > 1
+
+    @property
+    def compared(self) -> list[str]:
+        """Those set against the comparator or, if it is alone, itself."""
+        return list(self.strategies)[self.compares :]
+
+    def against(self, measure: str) -> str:
+        return f"incremental_{measure}" if self.compares else measure
+
+    def colour(self, strategy: str) -> str:
+        return PALETTE[list(self.strategies).index(strategy) % len(PALETTE)]
+
+    def marker(self, strategy: str) -> str:
+        index = list(self.strategies).index(strategy)
+        return MARKERS[(index + index // len(MARKERS)) % len(MARKERS)]
+
+    def dashes(self, strategy: str) -> str:
+        return ("-", "--", ":", "-.")[list(self.strategies).index(strategy) // len(PALETTE) % 4]
+
+    def in_money(self, title: str, per: str = "") -> str:
+        unit = f"{self.currency} {per}".strip()
+        return f"{title} ({unit})" if unit else title
+
+    def title(self, measure: str) -> str:
+        """Such as `Incremental cost (EUR)`."""
+        own = measure.removeprefix("incremental_")
+        name = sentence_case("incremental " * (own != measure) + _NAMES[own])
+        return self.in_money(name) if own in ("cost", "net_benefit") else name
+
+    def money(self, amount: float) -> str:
+        number = Number(amount, decimals_for(abs(amount), 3) if abs(amount) < 100 else 0)
+        return f"{self.currency}\u00a0{number}".strip()
+
+    @property
+    def threshold(self) -> str:
+        return f"{self.money(self.willingness_to_pay)} per QALY"
+
+    def names(self, keys: Iterable[str], title: str = "Strategy") -> Column:
+        return texts(title, (self.strategies[key] for key in keys))
+
+    def column(self, measure: str, values: Iterable[float], *spread: Iterable[float]) -> Column:
+        in_years = measure.endswith(("qalys", "life_years"))
+        return numbers(self.title(measure), values, *spread, least=3 * in_years)
+
+    def with_error(self, table: pd.DataFrame, measure: str) -> Column:
+        errors = [table[f"{measure}_se"]] if f"{measure}_se" in table else []
+        return self.column(measure, table[measure], *errors)

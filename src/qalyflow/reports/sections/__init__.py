@@ -1,0 +1,1 @@
+"""What each report says: stored tables in, blocks of a document out."""

@@ -1,0 +1,71 @@
+"""Which items of CHEERS 2022 (Husereau et al., BMC Medicine 2022;20:23) the report covers."""
+
+from __future__ import annotations
+
+from qalyflow.reports.document import Column, Number, Table, texts
+from qalyflow.reports.sections.results import Results
+
+COVERED, PARTLY, AUTHOR = "Covered", "In part", "Author"
+
+# Each item's topic, where the report treats it, and what its author must still write.
+_ITEMS = (
+    ("Title", "Title", "Say that it is an economic evaluation, and of what"),
+    ("Abstract", "Findings", "A structured abstract"),
+    ("Background and objectives", "", "The question, and why it matters"),
+    ("Health economic analysis plan", "", "Whether there was one, and where it is"),
+    ("Study population", "Strategies and population", ""),
+    ("Setting and location", "", "The health system and the setting"),
+    ("Comparators", "Strategies and population", "Why these were chosen"),
+    ("Perspective", "", "Whose costs count, and why"),
+    ("Time horizon", "Model", "Why it is long enough"),
+    ("Discount rate", "Model", "Why this rate"),
+    ("Selection of outcomes", "Model; Base case", ""),
+    ("Measurement of outcomes", "", "How benefits and harms were measured"),
+    ("Valuation of outcomes", "Parameters", "Who valued the utilities, and how"),
+    ("Measurement and valuation of resources and costs", "Parameters", "How costs were valued"),
+    ("Currency, price date, and conversion", "Base case", "The price year and any conversion"),
+    ("Rationale and description of model", "Model", "Why this model, and where it is available"),
+    (
+        "Analytics and assumptions",
+        "Model; Verification",
+        "Extrapolation, and validation against data",
+    ),
+    ("Characterising heterogeneity", "Base case", "Which subgroups matter, and why"),
+    ("Characterising distributional effects", "", "How effects fall on different people"),
+    ("Characterising uncertainty", "Parameters; Uncertainty", ""),
+    ("Approach to engagement with patients and others", "", "Who took part in the design"),
+    ("Study parameters", "Parameters", ""),
+    ("Summary of main results", "Base case", ""),
+    ("Effect of uncertainty", "Uncertainty; Scenarios", ""),
+    ("Effect of engagement with patients and others", "", "What their part changed"),
+    (
+        "Study findings, limitations, generalisability, and current knowledge",
+        "Findings",
+        "The discussion",
+    ),
+    ("Source of funding", "", "Who paid, and their role"),
+    ("Conflicts of interest", "", "Each author's declaration"),
+)
+
+
+def checklist(results: Results) -> Table:
+    study = results.study
+    items = [list(item) for item in _ITEMS]
+    if not study.population.attributes:
+        items[4][2] = "Who the people are: the study gives them no attributes"
+    if results["deterministic"]["by_attribute"].empty:
+        items[17][1] = ""
+    if not study.parameters.distributions:
+        items[19][2] = "Distributions: no parameter has one"
+    if unsourced := sum(not study.spec.parameters[name].source for name in study.parameters.bounds):
+        items[21][2] = f"Sources for {unsourced} of the uncertain parameters"
+    topics, places, tasks = zip(*items, strict=True)
+    status = [AUTHOR if not place else PARTLY if task else COVERED for _, place, task in items]
+    columns = [Column("Item", [Number(i + 1) for i in range(len(items))]), texts("Topic", topics)]
+    columns += [
+        texts("Status", status),
+        texts("In this report", places),
+        texts("The author must add", tasks),
+    ]
+    note = "The items are those of Husereau et al., BMC Medicine 2022;20:23."
+    return Table("07 CHEERS 2022", "The CHEERS 2022 checklist.", columns, note)

@@ -1,0 +1,50 @@
+"""Report 02: the cohort analysis."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from qalyflow.reports.document import Block, Heading, Paragraph, Table, numbers, texts
+from qalyflow.reports.sections import course, decision
+from qalyflow.reports.sections.results import Results, notes
+from qalyflow.study.variants import cohort_changes
+
+ANALYSIS = "cohort analysis"
+
+
+def blocks(results: Results) -> Iterator[Block]:
+    tables, changes = results["cohort"], cohort_changes(results.study)
+    look = replace(
+        results.look, willingness_to_pay=results.study.patched(changes).willingness_to_pay
+    )
+    yield Heading("Results")
+    yield from map(Paragraph, notes(tables, "method"))
+    if tables["summary"].empty:
+        return
+    if changes:
+        paths = ", ".join(change.path for change in changes)
+        yield Paragraph(f"For this analysis alone, the study changes: {paths}.")
+    yield Paragraph(decision.finding(look, tables["incremental"]))
+    yield from decision.outcome_blocks(look, tables, "02", ANALYSIS)
+    if len(look.strategies) > 2:
+        yield from decision.frontier_blocks(look, tables["incremental"], "02", ANALYSIS)
+    yield from decision.cost_blocks(look, tables, "02", figure=False)
+    yield from decision.count_blocks(look, tables, "02")
+    yield Heading("Over time")
+    yield from course.diagram_blocks(tables, "02")
+    yield from course.trace_blocks(look, tables, "02")
+    cycles = tables["cycles"]
+    if len(cycles):
+        yield Heading("Cycle length")
+        columns = [texts("Cycle", cycles["cycle"]), look.names(cycles["strategy"])]
+        columns += [numbers(look.title(n), cycles[n], least=5) for n in ("life_years", "qalys")]
+        columns += [look.column("cost", cycles["cost"])]
+        if look.compares:
+            others = cycles["strategy"].isin(look.compared)
+            columns.append(
+                look.column(
+                    "incremental_net_benefit", cycles["incremental_net_benefit"].where(others)
+                )
+            )
+        yield Table("02 Cycle length", "Discounted outcomes by the length of a cycle.", columns)

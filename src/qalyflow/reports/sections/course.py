@@ -1,0 +1,152 @@
+"""The model's diagram, and what happens in it over time and by age."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+
+import pandas as pd
+
+from qalyflow.catalogue import OUTCOMES
+from qalyflow.reports.curves import MOST_PANELS, Panel, draw_panels, xy
+from qalyflow.reports.diagram import MOST_BOXES, draw_diagram
+from qalyflow.reports.document import Block, Figure, Table, numbers, texts
+from qalyflow.reports.look import Look, listed
+from qalyflow.reports.sections.results import Tables, labels, people_noun
+
+YEARS = "Years since the start"
+MOST_MOVES = 12
+FEW_AT_RISK = 1e-3  # of the most person-years at any age: below it, rates are mostly noise
+
+
+def _first_panels(count: int) -> str:
+    return f" The first {MOST_PANELS} of {count} are shown." if count > MOST_PANELS else ""
+
+
+def diagram_blocks(tables: Tables, number: str) -> Iterator[Block]:
+    states, dead = labels(tables, "state", "dead_state"), labels(tables, "dead_state")
+    arrows = list(zip(tables["diagram"]["from"], tables["diagram"]["to"], strict=True))
+    caption = "The model's states, and the moves that occur between them."
+    if not states:
+        arrows = arrows or [
+            ("Person", "Each cycle"),
+            ("Each cycle", "Costs"),
+            ("Each cycle", "QALYs"),
+        ]
+        states = {box: box for arrow in arrows for box in arrow}
+        caption = "The parts of the model, and what acts on what in each cycle."
+    if len(states) > MOST_BOXES:
+        return
+    living = [state for state in states if state not in dead]
+    # Arrows from everywhere to one state would hide all the others.
+    from_all = [
+        d for d in dead if len(living) > 4 and all((state, d) in arrows for state in living)
+    ]
+    if from_all:
+        arrows = [arrow for arrow in arrows if arrow[1] not in from_all]
+        caption += f" Every living state also leads to {listed(states[name] for name in from_all)}."
+    yield Figure(f"{number}_diagram", caption, partial(draw_diagram, states, arrows, dead))
+
+
+def trace_blocks(look: Look, tables: Tables, number: str) -> Iterator[Block]:
+    trace, states = tables["trace"], labels(tables, "state", "dead_state")
+    cohort = tables.get("cohort_trace", pd.DataFrame())
+    if states:
+        under = {name: xy(cohort, "time", name) if len(cohort) else None for name in states}
+        panels = [
+            Panel(label, xy(trace, "time", n), YEARS, under[n], percent=True)
+            for n, label in states.items()
+        ]
+        caption = "The share of people in each state. Each panel has its own scale."
+    else:
+        panels = [Panel("Alive", xy(trace, "time", "alive"), YEARS, percent=True)]
+        panels += [
+            Panel(label, xy(trace, "time", n), YEARS)
+            for n, label in labels(tables, "measure").items()
+        ]
+        caption = "Survival, and the model's measures as means among the living."
+    draw = partial(draw_panels, look, panels, dashed="Cohort solution" if len(cohort) else "")
+    yield Figure(f"{number}_trace", caption + _first_panels(len(panels)), draw)
+
+
+def accrual_blocks(look: Look, tables: Tables, number: str) -> Iterator[Block]:
+    accrual = tables["accrual"]
+    summed = accrual.assign(**accrual.groupby("strategy")[list(OUTCOMES)].cumsum())
+    panels = [Panel(look.title(name), xy(summed, "time", name), YEARS) for name in OUTCOMES]
+    caption = "Discounted outcomes per person, as they add up over time."
+    yield Figure(f"{number}_accrual", caption, partial(draw_panels, look, panels))
+
+
+def transition_blocks(look: Look, tables: Tables, number: str) -> Iterator[Block]:
+    moves, states = tables["transitions"], labels(tables, "state", "dead_state")
+    if moves.empty:
+        return
+    moves = moves.assign(count=1000 * moves["share"])
+    per = f"per 1,000 {people_noun(tables)}"
+    totals = moves.pivot_table("count", ["from", "to"], "strategy", "sum", fill_value=0, sort=False)
+    totals = totals.reindex(columns=list(look.strategies), fill_value=0)
+    commonest = totals.sum(axis=1).nlargest(MOST_MOVES).index
+    panels = [
+        Panel(f"{states[origin]} → {states[target]}", xy(rows, "time", "count"), YEARS)
+        for (origin, target), rows in moves.groupby(["from", "to"], sort=False)
+        if (origin, target) in commonest
+    ]
+    caption = f"Transitions in each {'year' if 'event' in labels(tables, 'model') else 'cycle'}, {per} at the start."
+    caption += f" The {MOST_MOVES} commonest of {len(totals)} are shown." * (
+        len(totals) > MOST_MOVES
+    )
+    yield Figure(f"{number}_transitions", caption, partial(draw_panels, look, panels))
+    ends = [
+        texts(end.title(), totals.index.get_level_values(end).map(states)) for end in ("from", "to")
+    ]
+    columns = [*ends, *(numbers(look.strategies[key], totals[key]) for key in totals)]
+    caption = f"Transitions over the whole horizon, {per}."
+    yield Table(f"{number} Transitions", caption, columns, printed=len(look.strategies) <= 5)
+
+
+def epidemiology_blocks(look: Look, tables: Tables, by_age: bool) -> Iterator[Block]:
+    table, states = tables["by_age"], labels(tables, "state", "dead_state")
+    if table.empty:
+        return
+    axis = "Age" if by_age else YEARS
+    at_risk = table.groupby(["strategy", "age"])["person_years"].transform("sum")
+    steady = table[at_risk >= FEW_AT_RISK * at_risk.max()]
+    for measure, caption, rows in (
+        (
+            "new_cases",
+            f"New cases among the simulated {people_noun(tables)}: entries from another state.",
+            table,
+        ),
+        ("incidence", "Incidence per 100,000 person-years alive.", steady),
+        ("prevalence", "Prevalence among the living.", steady),
+    ):
+        panels = [
+            Panel(states[state], xy(own, "age", measure), axis, percent=measure == "prevalence")
+            for state, own in rows.groupby("state", sort=False)
+            if own[measure].sum() > 0
+        ]
+        if panels:
+            caption += _first_panels(len(panels))
+            yield Figure(f"03_{measure}", caption, partial(draw_panels, look, panels))
+    columns = [look.names(table["strategy"]), numbers(axis, table["age"], digits=1)]
+    columns.append(texts("State", table["state"].map(states)))
+    titles = {"person_years": "Person-years", "new_cases": "New cases", "prevalence": "Prevalence"}
+    columns += [numbers(title, table[name]) for name, title in titles.items()]
+    columns.append(numbers("Incidence per 100,000 person-years", table["incidence"]))
+    yield Table(
+        "03 Epidemiology",
+        "Person-time, new cases, prevalence and incidence.",
+        columns,
+        printed=False,
+    )
+
+
+def event_blocks(look: Look, tables: Tables, people: int) -> Iterator[Block]:
+    events, names = tables["events"], labels(tables, "event")
+    if events.empty:
+        return
+    totals = events.pivot_table("count", "strategy", "event", "sum", fill_value=0) * 1000 / people
+    totals = totals.reindex(list(look.strategies), fill_value=0)
+    columns = [numbers(label, totals[name]) for name, label in names.items() if name in totals]
+    caption = f"Events over the whole horizon, per 1,000 {people_noun(tables)}."
+    yield Table("03 Events", caption, [look.names(totals.index), *columns])

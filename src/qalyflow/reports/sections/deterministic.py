@@ -1,0 +1,178 @@
+"""Report 03: the deterministic microsimulation."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+
+import pandas as pd
+
+from qalyflow.reports.curves import Panel, draw_panels, xy
+from qalyflow.reports.document import (
+    Block,
+    Column,
+    Figure,
+    Heading,
+    Number,
+    Paragraph,
+    Table,
+    rounded,
+    texts,
+)
+from qalyflow.reports.look import Look
+from qalyflow.reports.sections import convergence, course, decision
+from qalyflow.reports.sections.results import Results, Tables, labels, notes, people_noun
+
+ANALYSIS = "base case"
+
+
+def blocks(results: Results) -> Iterator[Block]:
+    study, look, tables = results.study, results.look, results["deterministic"]
+    size, noun = study.population.size, people_noun(tables)
+    yield Heading("Results")
+    yield Paragraph(
+        f"{decision.finding(look, tables['incremental'])} The run has {size:,} {noun} in each strategy."
+    )
+    yield from map(
+        Paragraph, [*(study.states.notes if study.states else ()), *notes(tables, "model")]
+    )
+    yield from base_case_blocks(look, tables)
+    yield Heading("Over time")
+    yield from course.diagram_blocks(tables, "03")
+    yield from course.trace_blocks(look, tables, "03")
+    yield from agreement_blocks(look, tables)
+    yield from course.accrual_blocks(look, tables, "03")
+    yield from course.transition_blocks(look, tables, "03")
+    yield from course.event_blocks(look, tables, size)
+    if labels(tables, "state"):
+        yield Heading("Epidemiology")
+        yield from course.epidemiology_blocks(look, tables, "age" in study.population.attributes)
+    yield Heading(f"Differences between {noun}")
+    yield from _spread_blocks(look, tables)
+    yield from attribute_blocks(look, tables)
+    yield Heading("Precision")
+    yield from pairing_blocks(look, tables)
+    yield from _precision_blocks(look, tables["precision"])
+    yield from convergence.blocks(look, tables["convergence"], "03", "People")
+
+
+def base_case_blocks(look: Look, tables: Tables) -> Iterator[Block]:
+    yield from decision.outcome_blocks(look, tables, "03", ANALYSIS)
+    yield from decision.frontier_blocks(look, tables["incremental"], "03", ANALYSIS)
+    yield from decision.cost_blocks(look, tables, "03")
+    yield from decision.count_blocks(look, tables, "03")
+
+
+def _by_row(look: Look, title: str, rows: pd.DataFrame, column: str) -> Column:
+    """Each cell rounded as its row's measure is."""
+    pairs = zip(rows["measure"], rows[column], strict=True)
+    return Column(title, [look.column(measure, [value]).cells[0] for measure, value in pairs])
+
+
+def agreement_blocks(look: Look, tables: Tables) -> Iterator[Block]:
+    rows = tables["agreement"]
+    if len(rows):
+        titles = {
+            "cohort": "Cohort solution",
+            "microsimulation": "Microsimulation",
+            "se": "Standard error",
+        }
+        yield Table(
+            "03 Against the cohort",
+            "The microsimulation against the cohort solution of the same definition.",
+            [
+                look.names(rows["strategy"]),
+                texts("Outcome", map(look.title, rows["measure"])),
+                *(_by_row(look, title, rows, column) for column, title in titles.items()),
+                Column(
+                    "Distance in standard errors", [Number(value, 2) for value in rows["distance"]]
+                ),
+            ],
+            " ".join(notes(tables, "cohort")) + " Chance alone gives distances of up to about 3.",
+        )
+
+
+def _spread_blocks(look: Look, tables: Tables) -> Iterator[Block]:
+    spread, density = tables["spread"], tables["density"]
+    density = density.assign(middle=(density["low"] + density["high"]) / 2)
+    density["share"] = density["density"] * (density["high"] - density["low"])
+    panels = [
+        Panel(
+            "",
+            xy(density[density["measure"] == name], "middle", "share"),
+            look.title(name),
+            percent=True,
+            steps=True,
+        )
+        for name in ("cost", "qalys")
+    ]
+    caption = "Densities of discounted cost and QALYs per person, up to their 99.5th percentiles."
+    yield Figure(
+        "03_densities",
+        caption,
+        partial(draw_panels, look, panels, f"Share of {people_noun(tables)} in each bin"),
+    )
+    titles = {"mean": "Mean", "sd": "SD", "p2_5": "2.5%", "median": "Median", "p97_5": "97.5%"}
+    keys = [texts("Outcome", map(look.title, spread["measure"])), look.names(spread["strategy"])]
+    yield Table(
+        "03 Spread",
+        f"The spread of discounted outcomes between {people_noun(tables)}.",
+        [*keys, *(_by_row(look, title, spread, column) for column, title in titles.items())],
+        f"From {spread['people'].iloc[0]:,} {people_noun(tables)}, taken evenly from the run.",
+    )
+
+
+def attribute_blocks(look: Look, tables: Tables) -> Iterator[Block]:
+    table, panels = tables["by_attribute"], []
+    for name, rows in table.groupby("attribute", sort=False):
+        x = "group" if rows["value"].isna().any() else "value"
+        points = xy(rows, x, "net_benefit", "se" if len(look.compared) <= 3 else None)
+        panels.append(Panel("", points, str(name).replace("_", " "), from_zero=False, points=True))
+    if panels:
+        title = look.title(look.against("net_benefit"))
+        caption = f"{title.partition(' (')[0]} by each attribute at the start; a continuous one is cut into tenths."
+        caption += " Bands are 95% Monte Carlo intervals." * (len(look.compared) <= 3)
+        yield Figure("03_attributes", caption, partial(draw_panels, look, panels, title))
+        columns = [
+            texts("Attribute", table["attribute"]),
+            texts("Group", table["group"]),
+            look.names(table["strategy"]),
+        ]
+        columns.append(look.column(look.against("net_benefit"), table["net_benefit"], table["se"]))
+        yield Table("03 By attribute", f"{title} by attribute.", columns, printed=False)
+
+
+def pairing_blocks(look: Look, tables: Tables) -> Iterator[Block]:
+    rows = convergence.compared_rows(look, tables["precision"], "net_benefit")
+    factors = (rows["unpaired_se"] / rows["se"])[rows["se"] > 0].dropna()
+    if len(factors):
+        span = " to ".join(
+            dict.fromkeys(str(rounded(f, 2)) for f in (factors.min(), factors.max()))
+        )
+        yield Paragraph(
+            f"Every strategy is run on the same {people_noun(tables)} with the same random numbers. That pairing "
+            f"shrinks the standard error of incremental net benefit by a factor of {span}, against independent runs."
+        )
+
+
+def _precision_blocks(look: Look, table: pd.DataFrame) -> Iterator[Block]:
+    rows = pd.concat(convergence.compared_rows(look, table, m) for m in convergence.MEASURES)
+    titles = {
+        "mean": "Mean",
+        "se": "Standard error",
+        "unpaired_se": "If unpaired",
+        "target": "Wanted half-width",
+    }
+    if not look.compares:
+        del titles["unpaired_se"]
+    yield Table(
+        "03 Precision",
+        "The people needed for a 95% interval of the wanted half-width.",
+        [
+            texts("Measure", map(look.title, rows["measure"])),
+            look.names(rows["strategy"]),
+            *(_by_row(look, title, rows, column) for column, title in titles.items()),
+            Column("People needed", [Number(count) for count in rows["people_needed"]]),
+        ],
+        "The wanted half-width is 1% of the mean, unless the study sets a precision for net benefit.",
+    )

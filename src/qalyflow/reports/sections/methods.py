@@ -1,0 +1,198 @@
+"""The methods of the publication report, as the study file states them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+from qalyflow.reports.document import (
+    Block,
+    Cell,
+    Column,
+    Estimate,
+    Heading,
+    Paragraph,
+    Table,
+    rounded,
+    texts,
+)
+from qalyflow.reports.look import listed
+from qalyflow.reports.sections import course, probabilistic
+from qalyflow.reports.sections.results import Results, labels, notes, people_noun
+from qalyflow.study.distributions import TAILS
+from qalyflow.study.study import Study
+from qalyflow.study.timing import Discounting
+
+_COUNTING = {
+    "half_cycle": "with a half-cycle correction",
+    "start": "at the start of each cycle",
+    "end": "at the end of each cycle",
+    "both": "at every cycle boundary, the first and the last in full",
+    "simpson": "by Simpson's rule",
+    "simpson_darth": "with the cycle weights of the darthtools package",
+}
+
+
+def blocks(results: Results) -> Iterator[Block]:
+    study, tables = results.study, results["deterministic"]
+    yield Heading("Methods")
+    yield from map(
+        Paragraph,
+        filter(
+            None, [study.spec.description, study.spec.source and f"Source: {study.spec.source}"]
+        ),
+    )
+    yield Heading("Strategies and population", 2)
+    changes = [_pairs(strategy.set, " = ") or "None" for strategy in study.spec.strategies.values()]
+    columns = [results.look.names(study.strategies), texts("Changes to the parameters", changes)]
+    yield Table(
+        "07 Strategies",
+        "The strategies." + " The first is the comparator." * results.look.compares,
+        columns,
+    )
+    yield from _population(study, people_noun(tables))
+    yield Heading("Model", 2)
+    yield Paragraph(
+        " ".join([_engine(study, next(iter(labels(tables, "model")))), _discounting(results)])
+    )
+    yield from map(
+        Paragraph, [*(study.states.notes if study.states else ()), *notes(tables, "model")]
+    )
+    yield from course.diagram_blocks(tables, "03")
+    yield from _states(study)
+    yield Heading("Parameters", 2)
+    yield _parameters(study)
+    yield from _data(results)
+    yield Paragraph(probabilistic.method(results))
+
+
+def _pairs(mapping: Mapping[str, str], sign: str = ": ") -> str:
+    return "; ".join(f"{name}{sign}{value}" for name, value in mapping.items())
+
+
+def _population(study: Study, noun: str) -> Iterator[Block]:
+    population = study.population
+    origin = f", read from {study.inputs.files['population'][0].name}" if population.file else ""
+    yield Paragraph(
+        f"The base case simulates {population.size:,} {noun}{origin}, the same ones in every strategy."
+    )
+    drawn = {
+        name: attribute.text for name, attribute in population.attributes.items() if attribute.text
+    }
+    columns = [texts("Attribute", drawn), texts("Value or distribution", drawn.values())]
+    yield Table("07 Population", f"The attributes of the {noun} at the start.", columns)
+
+
+def _engine(study: Study, kind: str) -> str:
+    horizon, cycle = (study.spec.time.horizon, study.spec.time.cycle)
+    code = f"Its equations are the Python source {study.spec.model.python}."
+    if kind == "event":
+        return (
+            f"The model is a discrete-event simulation in continuous time, over a horizon of {horizon}. "
+            f"Costs and utilities accrue exactly between events. {code}"
+        )
+    text = f"The model is a microsimulation over a horizon of {horizon}, in {study.timing.cycles:,} cycles of {cycle}."
+    if kind == "state":
+        return f"{text} The states' yearly costs and utilities are counted {_COUNTING[study.timing.counting]}."
+    return f"{text} Outcomes are discounted to the start of their cycle. {code}"
+
+
+def _discounting(results: Results) -> str:
+    study = results.study
+
+    def rates(discounting: Discounting) -> str:
+        steps = zip(
+            discounting.starts, discounting.yearly_rates(study.parameters.base), strict=True
+        )
+        return listed(
+            f"{100 * rate:.4g}%" + (f" from year {start:g}" if start else " a year")
+            for start, rate in steps
+        )
+
+    compounded = ", compounded each cycle" * (study.spec.discount.compounding == "per_cycle")
+    return (
+        f"Costs are discounted at {rates(study.cost_discounting)}, and QALYs and life years at "
+        f"{rates(study.effect_discounting)}{compounded}. Net benefit values a QALY at "
+        f"{results.look.money(study.willingness_to_pay)}."
+    )
+
+
+def _states(study: Study) -> Iterator[Block]:
+    model = study.spec.model
+    if not model.states:
+        return
+    rows = []
+    for name, state in model.states.items():
+        costs = [_pairs(state.cost), state.entry_cost and f"on entry, {_pairs(state.entry_cost)}"]
+        utility = [
+            state.utility or "dead",
+            state.entry_qalys and f"on entry, {state.entry_qalys} QALYs",
+        ]
+        moves = f"yearly rates, {_pairs(state.rates)}" if state.rates else _pairs(state.to)
+        if model.transitions and not state.dead:
+            moves = f"from {model.transitions}" + (moves and f", but {moves}")
+        rows.append(
+            (
+                state.label or name,
+                *("; ".join(filter(None, part)) for part in (costs, utility)),
+                moves,
+            )
+        )
+    titles = ("State", "Yearly cost", "Utility", "Probability of moving, per cycle")
+    start = _pairs(model.initial) if len(model.initial) > 1 else next(iter(model.initial))
+    columns = [
+        texts(title, cells) for title, cells in zip(titles, zip(*rows, strict=True), strict=True)
+    ]
+    yield Table(
+        "07 States", "The states, with their formulas.", columns, f"People start in {start}."
+    )
+    named = model.let | {
+        name: f"years in {listed(group or ['no state'])}" for name, group in model.clocks.items()
+    }
+    yield Table(
+        "07 Definitions",
+        "The names that those formulas use.",
+        [texts("Name", named), texts("Definition", named.values())],
+    )
+
+
+def _parameters(study: Study) -> Table:
+    parameters, specs = study.parameters, study.spec.parameters
+    joint = {
+        name: f"joint {one.kind}".replace("dirichlet", "Dirichlet")
+        for one in parameters.joints
+        for name in one.names
+    }
+    values: list[Cell] = []
+    kinds = []
+    for name, spec in specs.items():
+        value, distribution = rounded(parameters.base[name], 4), parameters.distributions.get(name)
+        ends = distribution.quantile(TAILS) if distribution else parameters.bounds.get(name, ())
+        values.append(Estimate(value, tuple(map(rounded, ends))) if len(ends) else value)
+        derived = f"= {spec.formula}" if spec.formula and name not in parameters.fixed else ""
+        stated = joint.get(name) or (spec.distribution if distribution else "")
+        kinds.append(stated or derived or ("range only" if len(ends) else "fixed"))
+    columns = [
+        texts(
+            "Parameter", (f"{s.label} [{name}]" if s.label else name for name, s in specs.items())
+        )
+    ]
+    columns += [Column("Value (95% interval)", values), texts("Distribution", kinds)]
+    columns.append(texts("Source", (spec.source or "–" for spec in specs.values())))
+    note = "Names in square brackets are those of the formulas. A distribution with no mean stated has the value as its mean."
+    return Table("07 Parameters", "Every parameter of the model.", columns, note)
+
+
+def _data(results: Results) -> Iterator[Block]:
+    specs, files = results.study.spec.tables, results.study.inputs.files
+    columns = [
+        texts("Table", (spec.label or name for name, spec in specs.items())),
+        texts(
+            "File",
+            (
+                ", ".join(p.name for p in files.get(name, [])) or "in the study file"
+                for name in specs
+            ),
+        ),
+        texts("Source", (spec.source or "–" for spec in specs.values())),
+    ]
+    yield Table("07 Data", "The tables that the model reads.", columns)

@@ -1,0 +1,199 @@
+"""Report 04: the probabilistic analysis and the value of information."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import pandas as pd
+
+from qalyflow.economics.frontier import best_strategy
+from qalyflow.reports.charts import draw_bars, draw_plane
+from qalyflow.reports.curves import Panel, draw_panels, xy
+from qalyflow.reports.document import (
+    Block,
+    Column,
+    Figure,
+    Heading,
+    Paragraph,
+    Table,
+    numbers,
+    percent,
+    texts,
+)
+from qalyflow.reports.look import Look
+from qalyflow.reports.sections import convergence, decision
+from qalyflow.reports.sections.results import Results, Tables, notes
+
+ANALYSIS = "means over draws"
+MOST_BARS = 15
+
+
+def blocks(results: Results) -> Iterator[Block]:
+    look, tables = results.look, results["probabilistic"]
+    yield Heading("Results")
+    yield Paragraph(f"{decision.finding(look, tables['incremental'])} {finding(look, tables)}")
+    yield Paragraph(method(results))
+    yield from decision.outcome_blocks(look, tables, "04", ANALYSIS)
+    if len(look.strategies) > 2:
+        yield from decision.frontier_blocks(look, tables["incremental"], "04", ANALYSIS)
+    yield Heading("Uncertainty")
+    yield from uncertainty_blocks(look, tables)
+    if look.compares:
+        yield Heading("Value of information")
+        yield from information_blocks(look, tables, results.label)
+    yield Heading("Convergence")
+    yield from convergence.blocks(look, tables["convergence"], "04", "Draws")
+
+
+def method(results: Results) -> str:
+    tables, parameters = results["probabilistic"], results.study.parameters
+    draws, people = len(tables["parameters"]), int(notes(tables, "people")[0])
+    text = (
+        f"The probabilistic analysis has {draws:,} draws of the {len(parameters.distributions)} uncertain "
+        f"parameters, each run on {people:,} people with new random numbers."
+    )
+    return " ".join(
+        [text, *notes(tables, "noise"), *(joint.note for joint in parameters.joints)]
+    ).strip()
+
+
+def _at_threshold(look: Look, table: pd.DataFrame) -> pd.DataFrame:
+    return table[table["wtp"] == look.willingness_to_pay]
+
+
+def finding(look: Look, tables: Tables) -> str:
+    draws = tables["draws"]["draw"].nunique()
+    if not look.compares:
+        rows = tables["intervals"].set_index("measure")
+        cost, qalys = (
+            look.column(m, *rows.loc[[m], ["mean", "low", "high"]].T.to_numpy()).cells[0]
+            for m in ("cost", "qalys")
+        )
+        return f"Over {draws:,} draws, the means and 95% intervals are {cost} for cost and {qalys} for QALYs."
+    best = best_strategy(tables["incremental"], look.willingness_to_pay)
+    chance = _at_threshold(look, tables["acceptability"]).set_index("strategy")["probability"][best]
+    evpi = _at_threshold(look, tables["information"])["evpi"].iloc[0]
+    return (
+        f"Over {draws:,} probabilistic draws, {look.strategies[best]} is best on average, and best in "
+        f"{percent(chance)} of them. Removing all uncertainty would be worth {look.money(evpi)} per person."
+    )
+
+
+def uncertainty_blocks(look: Look, tables: Tables) -> Iterator[Block]:
+    intervals, shares = tables["intervals"], tables["incremental"].iloc[1:]
+
+    def interval_columns(strategies: list[str], *measures: str) -> Iterator[Column]:
+        yield look.names(strategies)
+        for measure in measures:
+            rows = intervals[
+                (intervals["measure"] == measure) & intervals["strategy"].isin(strategies)
+            ]
+            if len(rows):
+                yield look.column(measure, rows["mean"], rows["low"], rows["high"])
+
+    note = "In brackets, the 2.5% and 97.5% quantiles of the draws."
+    columns = list(interval_columns(list(look.strategies), "cost", "qalys", "life_years"))
+    yield Table("04 Intervals", "Probabilistic means and 95% intervals.", columns, note)
+    against = f", against {look.comparator}" if look.compares else ""
+    if look.compares:
+        columns = list(interval_columns(look.compared, *map(look.against, convergence.MEASURES)))
+        titles = {
+            "share_dominant": "Draws dominant",
+            "share_cost_effective": "Draws cost-effective",
+        }
+        columns += [
+            Column(title, [percent(share) for share in shares[name]])
+            for name, title in titles.items()
+        ]
+        yield Table("04 Increment intervals", f"Probabilistic increments{against}.", columns, note)
+    caption = (
+        f"The cost-effectiveness plane{against}. Each dot is a draw; the outlined marks are means."
+    )
+    yield Figure("04_plane", caption, partial(draw_plane, look, tables["draws"]))
+    if not look.compares:
+        return
+
+    curves = tables["acceptability"]
+    axis, mark = look.in_money("Willingness to pay", "per QALY"), [look.willingness_to_pay]
+    best = curves.assign(probability=curves["probability"].where(curves["on_frontier"]))
+    panels = [
+        Panel(
+            title,
+            xy(rows, "wtp", "probability"),
+            axis,
+            percent=True,
+            marks=mark,
+            points=rows is best,
+        )
+        for title, rows in (("Acceptability curves", curves), ("Acceptability frontier", best))
+    ]
+    yield Figure(
+        "04_acceptability",
+        "The probability that each strategy is best. The frontier shows it only for the strategy with the highest expected net benefit.",
+        partial(draw_panels, look, panels, "Probability of being best", look.threshold),
+    )
+    columns = [numbers(axis, curves["wtp"]), look.names(curves["strategy"])]
+    columns += [
+        Column("Probability of being best", [percent(share) for share in curves["probability"]])
+    ]
+    columns += [numbers(look.in_money("Expected loss"), curves["expected_loss"])]
+    yield Table("04 Acceptability", "Acceptability and expected loss.", columns, printed=False)
+
+
+def information_blocks(look: Look, tables: Tables, label: Callable[[str], str]) -> Iterator[Block]:
+    curves, information, parts = (
+        tables[n] for n in ("acceptability", "information", "partial_information")
+    )
+    axis, evpi = (
+        look.in_money("Willingness to pay", "per QALY"),
+        _at_threshold(look, information)["evpi"].iloc[0],
+    )
+    yield Paragraph(
+        f"At {look.threshold}, the expected value of perfect information (EVPI) is {look.money(evpi)} per person. "
+        "It is the expected loss of choosing the strategy that is best on average."
+    )
+    mark = [look.willingness_to_pay]
+    panels = [
+        Panel("Expected loss", xy(curves, "wtp", "expected_loss"), axis, marks=mark),
+        Panel("EVPI", xy(information.assign(strategy=""), "wtp", "evpi"), axis, marks=mark),
+    ]
+    draw = partial(draw_panels, look, panels, look.in_money("Per person"), look.threshold)
+    yield Figure(
+        "04_information",
+        "The expected loss of each strategy, and EVPI, which is the least of them.",
+        draw,
+    )
+    columns = [
+        numbers(axis, information["wtp"]),
+        numbers(look.in_money("EVPI"), information["evpi"]),
+    ]
+    yield Table("04 EVPI", "The expected value of perfect information.", columns, printed=False)
+    if parts.empty:
+        return
+    names = [
+        label(row.name) if row.kind == "parameter" else f"{row.name} (group)"
+        for row in parts.itertuples()
+    ]
+    parts = parts.assign(label=names)
+    valued = parts[parts["evppi"] > 1e-3 * evpi].head(MOST_BARS) if evpi else parts.iloc[:0]
+    title = look.in_money("EVPPI per person")
+    if valued.empty:
+        yield Paragraph(
+            "Learning any one parameter or group alone would not change the decision: each EVPPI is about 0."
+        )
+    else:
+        caption = f"The value of learning one parameter or group (EVPPI) at {look.threshold}, by spline regression."
+        caption += " The others are worth less, or nothing." * (len(valued) < len(parts))
+        yield Figure(
+            "04_evppi",
+            caption,
+            partial(draw_bars, list(valued["label"]), list(valued["evppi"]), title),
+        )
+    for name, rows in (("04 Largest EVPPI", valued), ("04 EVPPI", parts)):
+        columns = [
+            texts("Parameter or group", rows["label"]),
+            texts("Names", rows["parameters"]),
+            numbers(title, rows["evppi"]),
+        ]
+        yield Table(name, f"EVPPI at {look.threshold}.", columns, printed=rows is valued)

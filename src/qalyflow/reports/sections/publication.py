@@ -1,0 +1,124 @@
+"""Report 07: the whole study for a journal or an agency. Also the report of `analyse`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from qalyflow.economics.frontier import best_strategy
+from qalyflow.reports.document import Block, Heading, Paragraph, Table, texts
+from qalyflow.reports.look import Look, listed
+from qalyflow.reports.sections import (
+    cheers,
+    convergence,
+    course,
+    decision,
+    deterministic,
+    methods,
+    probabilistic,
+    scenarios,
+    univariate,
+)
+from qalyflow.reports.sections.results import Results, Tables, notes
+
+
+def blocks(results: Results) -> Iterator[Block]:
+    look, base, draws = results.look, results["deterministic"], results["probabilistic"]
+    has_tornado = len(results["univariate"]["tornado"]) > 0
+    yield Heading("Findings")
+    yield from map(Paragraph, _findings(results, has_tornado))
+    yield from methods.blocks(results)
+
+    yield Heading("Base case")
+    yield from deterministic.base_case_blocks(look, base)
+    yield from deterministic.pairing_blocks(look, base)
+    yield from course.trace_blocks(look, base, "03")
+    yield from deterministic.attribute_blocks(look, base)
+
+    yield Heading("Uncertainty")
+    yield Heading("Probabilistic analysis", 2)
+    yield Paragraph(probabilistic.finding(look, draws))
+    yield from probabilistic.uncertainty_blocks(look, draws)
+    if look.compares:
+        yield Heading("Value of information", 2)
+        yield from probabilistic.information_blocks(look, draws, results.label)
+    if has_tornado:
+        yield Heading("Univariate analysis", 2)
+        yield Paragraph(univariate.finding(results))
+        yield from univariate.tornado_figures(
+            results, univariate.leading_strategy(results), "net_benefit"
+        )
+    if len(results["univariate"]["thresholds"]):
+        yield Heading("Thresholds", 2)
+        yield from univariate.threshold_blocks(results)
+
+    yield Heading("Scenarios")
+    yield from scenarios.comparison_blocks(results)
+    yield from (figure for _, (figure, _) in scenarios.sweeps(results))
+
+    yield Heading("Verification")
+    checks = results["publication"]["verification"]
+    columns = [texts(name.title(), checks[name]) for name in ("check", "status", "detail")]
+    yield Table(
+        "07 Verification",
+        "Checks that run by themselves.",
+        columns,
+        "They test the arithmetic of the model, not how well it fits the world.",
+    )
+    yield from deterministic.agreement_blocks(look, base)
+    yield Heading("Reporting checklist")
+    yield cheers.checklist(results)
+    yield Heading("Reproducibility")
+    yield _provenance(results)
+
+
+def _findings(results: Results, has_tornado: bool) -> Iterator[str]:
+    look, checks = results.look, results["publication"]["verification"]
+    base, draws = results["deterministic"], results["probabilistic"]
+    failed = checks["check"][checks["status"] == "failed"]
+    if len(failed):
+        yield f"Do not rely on these results yet. Verification failed for: {listed(f'“{name}”' for name in failed)}."
+    yield decision.finding(look, base["incremental"])
+    differs = (
+        len({best_strategy(t["incremental"], look.willingness_to_pay) for t in (base, draws)}) > 1
+    )
+    yield "The probabilistic analysis favours another strategy. " * differs + probabilistic.finding(
+        look, draws
+    )
+    robustness = [univariate.finding(results)] if has_tornado else []
+    robustness += [*univariate.threshold_sentences(results), scenarios.finding(results)]
+    if any(robustness):
+        yield " ".join(robustness).strip()
+
+
+def _provenance(results: Results) -> Table:
+    rows = dict(results["publication"]["provenance"].itertuples(index=False))
+    for stage, table in (
+        ("deterministic", "summary"),
+        ("probabilistic", "summary"),
+        ("univariate", "runs"),
+        ("scenarios", "runs"),
+    ):
+        rows[f"Hash of the {stage} stage's inputs"] = results[stage][table].attrs["input_hash"]
+    columns = [texts("Item", rows), texts("Value", rows.values())]
+    note = "A stage's hash covers the parts of the study file that it reads, the input files and the source code."
+    return Table("07 Reproducibility", "Versions, seed and input hashes.", columns, note)
+
+
+def external_blocks(look: Look, tables: Tables) -> Iterator[Block]:
+    has_draws = len(tables["draws"]) > 0
+    analysis = probabilistic.ANALYSIS if has_draws else "as given"
+    yield Heading("Findings")
+    yield Paragraph(decision.finding(look, tables["incremental"]))
+    if has_draws:
+        yield Paragraph(probabilistic.finding(look, tables))
+    yield Paragraph(f"The file was read as: {'; '.join(notes(tables, 'reading'))}.")
+    yield Heading("Results")
+    yield from decision.outcome_blocks(look, tables, "04", analysis)
+    yield from decision.frontier_blocks(look, tables["incremental"], "04", analysis)
+    if has_draws:
+        yield Heading("Uncertainty")
+        yield from probabilistic.uncertainty_blocks(look, tables)
+        if look.compares:
+            yield Heading("Value of information")
+            yield from probabilistic.information_blocks(look, tables, str)
+        yield from convergence.blocks(look, tables["convergence"], "04", "Draws")

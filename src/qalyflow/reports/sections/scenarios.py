@@ -1,0 +1,158 @@
+"""Report 06: scenarios and sweeps."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+
+import pandas as pd
+
+from qalyflow.economics.frontier import best_strategy
+from qalyflow.reports.charts import draw_map
+from qalyflow.reports.curves import Panel, draw_panels, xy
+from qalyflow.reports.document import (
+    Block,
+    Column,
+    Figure,
+    Heading,
+    Paragraph,
+    Table,
+    rounded,
+    texts,
+)
+from qalyflow.reports.look import Look, listed
+from qalyflow.reports.sections.decision import increment_columns, increment_note
+from qalyflow.reports.sections.results import Results
+from qalyflow.study.variants import BASE_CASE, all_variants
+
+
+def blocks(results: Results) -> Iterator[Block]:
+    yield Heading("Scenarios")
+    yield from comparison_blocks(results)
+    for label, sweep in sweeps(results):
+        yield Heading(label)
+        yield from sweep
+
+
+def _labels(results: Results) -> dict[str, str]:
+    return {variant.scenario: variant.label for variant in all_variants(results.study)}
+
+
+def _best(rows: pd.DataFrame) -> str:
+    return best_strategy(rows, rows["wtp"].iloc[0])
+
+
+def _outcome_columns(look: Look, rows: pd.DataFrame) -> list[Column]:
+    if not look.compares:
+        return [
+            look.column(name, rows[name]) for name in ("cost", "qalys", "life_years", "net_benefit")
+        ]
+    named = [look.names(rows["strategy"])] if len(look.compared) > 1 else []
+    return [*named, *increment_columns(look, rows.drop(columns=rows.filter(regex="_se$").columns))]
+
+
+def _comparable(look: Look, runs: pd.DataFrame) -> pd.DataFrame:
+    return runs[runs["strategy"].isin(look.compared)]
+
+
+def finding(results: Results) -> str:
+    runs, labels, look = results["scenarios"]["runs"], _labels(results), results.look
+    if not look.compares:
+        return ""
+    best = {
+        name: _best(rows)
+        for name, rows in runs[runs["parameter"] == ""].groupby("scenario", sort=False)
+    }
+    base = best.pop(BASE_CASE)
+    other = [f"“{labels[name]}”" for name, strategy in best.items() if strategy != base]
+    if not other:
+        return f"{look.strategies[base]} stays best in all {len(best)} scenarios."
+    return f"Of {len(best)} scenarios, the best strategy differs from the base case's in {listed(other) if len(other) <= 4 else len(other)}."
+
+
+def comparison_blocks(results: Results) -> Iterator[Block]:
+    runs, labels, look = results["scenarios"]["runs"], _labels(results), results.look
+    runs = runs[runs["parameter"] == ""]
+    runs = runs.assign(
+        best=runs["scenario"].map({n: _best(r) for n, r in runs.groupby("scenario")})
+    )
+    yield Paragraph(
+        "Every scenario is run on the same people with the same random numbers, so that what differs "
+        f"is the scenario alone. {finding(results)}".strip()
+    )
+    rows = _comparable(look, runs)
+    columns = [texts("Scenario", rows["scenario"].map(labels)), *_outcome_columns(look, rows)]
+    note = f"Net benefit values a QALY at {look.money(look.willingness_to_pay)}, unless the scenario changes that."
+    if len(look.compared) > 1:
+        columns.append(
+            texts("Best", ("yes" if flag else "" for flag in rows["best"] == rows["strategy"]))
+        )
+        note += f" Where none is marked as best, {look.comparator} is."
+    who = look.strategies[look.compared[0]] if len(look.compared) == 1 else "Each strategy"
+    caption = (
+        f"{who} against {look.comparator} in each scenario."
+        if look.compares
+        else "Outcomes in each scenario."
+    )
+    yield Table("06 Scenarios", caption, columns, note + increment_note(rows))
+    columns = [texts("Scenario", runs["scenario"].map(labels)), look.names(runs["strategy"])]
+    columns += [look.with_error(runs, name) for name in ("cost", "qalys", "life_years")]
+    yield Table(
+        "06 Scenario outcomes",
+        "The outcomes of each strategy in each scenario.",
+        columns,
+        printed=False,
+    )
+
+
+def _settings(rows: pd.DataFrame, suffix: str) -> pd.Series:
+    """The swept values as they are printed."""
+    values, typed = rows[f"value{suffix}"], rows[f"setting{suffix}"]
+    printed = values.map(lambda value: str(rounded(value, 8)))
+    return typed if values.isna().any() or printed.nunique() < typed.nunique() else printed
+
+
+def sweeps(results: Results) -> Iterator[tuple[str, list[Block]]]:
+    runs, labels, look = results["scenarios"]["runs"], _labels(results), results.look
+    for number, (name, rows) in enumerate(
+        runs[runs["parameter"] != ""].groupby("scenario", sort=False), start=1
+    ):
+        rows = rows.assign(x=_settings(rows, ""), y=_settings(rows, "_2"))
+        paths = {"": rows["parameter"].iloc[0], "_2": rows["parameter_2"].iloc[0]}
+        axes = {suffix: results.label(path) for suffix, path in paths.items() if path}
+        shown = _comparable(look, rows)
+        if len(axes) == 1:
+            measure, numeric = look.against("net_benefit"), rows["value"].notna().all()
+            points = xy(
+                shown.sort_values("value", kind="stable") if numeric else shown,
+                "value" if numeric else "x",
+                measure,
+            )
+            panel = Panel(look.title(measure), points, axes[""], from_zero=False, points=True)
+            against = f" against {look.comparator}" if look.compares else ""
+            caption = f"{labels[name]}: {look.title(measure).partition(' (')[0].lower()}{against}."
+            draw = partial(draw_panels, look, [panel])
+        else:
+            points_by_cell = rows.groupby(["y", "x"], sort=False)
+            cells = {
+                at: _best(own) if look.compares else own["net_benefit"].iloc[0]
+                for at, own in points_by_cell
+            }
+            grid = pd.Series(cells).unstack().loc[rows["y"].unique(), rows["x"].unique()]
+            caption = f"{labels[name]}: {'the strategy with the highest' if look.compares else 'the'} net benefit."
+            draw = partial(draw_map, look, grid, *axes.values())
+        keys = [
+            texts(title, shown[f"setting{suffix}"])
+            if shown[f"value{suffix}"].isna().any()
+            else Column(title, [rounded(value, 8) for value in shown[f"value{suffix}"]])
+            for suffix, title in axes.items()
+        ]
+        columns = [*keys, *_outcome_columns(look, shown)]
+        table = Table(
+            f"06 Sweep {number}",
+            f"{labels[name]}: the values.",
+            columns,
+            increment_note(shown).strip(),
+            len(shown) <= 40,
+        )
+        yield labels[name], [Figure(f"06_sweep_{number}", caption, draw), table]

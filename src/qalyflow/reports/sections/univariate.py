@@ -1,0 +1,169 @@
+"""Report 05: tornadoes and thresholds."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from functools import partial
+
+import pandas as pd
+
+from qalyflow.economics.frontier import best_strategy
+from qalyflow.economics.sensitivity import MEASURES
+from qalyflow.reports.charts import draw_tornado
+from qalyflow.reports.document import (
+    Block,
+    Column,
+    Figure,
+    Heading,
+    Paragraph,
+    Table,
+    rounded,
+    texts,
+)
+from qalyflow.reports.look import listed
+from qalyflow.reports.sections.results import Results
+
+MOST_BARS = 15
+MOST_TORNADOES = 3
+
+
+def blocks(results: Results) -> Iterator[Block]:
+    look, table = results.look, results["univariate"]["tornado"]
+    yield Heading("Tornado")
+    if table.empty:
+        yield Paragraph("No parameter has a distribution or a range, so there is nothing to vary.")
+    else:
+        yield Paragraph(
+            "Each parameter is set to its two bounds in turn, with the same people and the same random "
+            f"numbers as the base case. {finding(results)}"
+        )
+        shown = (
+            look.compared if len(look.compared) <= MOST_TORNADOES else [leading_strategy(results)]
+        )
+        if shown != look.compared:
+            yield Paragraph(
+                "The figures show the alternative with the highest net benefit. The workbook has all."
+            )
+        for strategy in look.compared:
+            if strategy in shown:
+                yield from tornado_figures(results, strategy, *MEASURES)
+            yield bounds_table(results, strategy, printed=strategy in shown)
+    if len(results["univariate"]["thresholds"]):
+        yield Heading("Thresholds")
+        yield from threshold_blocks(results)
+
+
+def leading_strategy(results: Results) -> str:
+    runs, look = results["univariate"]["runs"], results.look
+    base = runs[(runs["bound"] == "base") & runs["strategy"].isin(look.compared)]
+    return best_strategy(base, look.willingness_to_pay)
+
+
+def _bars(results: Results, strategy: str, measure: str) -> pd.DataFrame:
+    table = results["univariate"]["tornado"]
+    return table[(table["strategy"] == strategy) & (table["measure"] == measure)]
+
+
+def finding(results: Results) -> str:
+    bars = _bars(results, leading_strategy(results), "net_benefit")
+    if not (bars["swing"] > 0).any():
+        return "No parameter moves the net benefit within its bounds."
+    text = f"Varied one at a time, the parameter that matters most is “{results.label(bars['parameter'].iloc[0])}”."
+    flips = [f"“{results.label(name)}”" for name in bars["parameter"][bars["decision_changes"]]]
+    if flips:
+        return f"{text} The best strategy changes within the bounds of {listed(flips) if len(flips) <= 4 else f'{len(flips)} parameters'}."
+    return text + " None changes the best strategy within its bounds." * results.look.compares
+
+
+def _of(results: Results, strategy: str) -> str:
+    look = results.look
+    return f" of {look.strategies[strategy]} against {look.comparator}" if look.compares else ""
+
+
+def tornado_figures(results: Results, strategy: str, *measures: str) -> Iterator[Block]:
+    look = results.look
+    for measure in measures:
+        every = _bars(results, strategy, measure)
+        bars = every[every["swing"] > 0].head(MOST_BARS)
+        if bars.empty:
+            continue
+        labels = [
+            f"{results.label(bar.parameter)} ({rounded(bar.low)} to {rounded(bar.high)}){' †' * bar.one_sided}"
+            for bar in bars.itertuples()
+        ]
+        caption = f"Tornado: {look.title(look.against(measure)).partition(' (')[0]}{_of(results, strategy)}."
+        caption += f" The {len(bars)} parameters of {len(every)} that move it most." * (
+            len(bars) < len(every)
+        )
+        caption += " † Both bounds fall on one side of the base case." * bool(
+            bars["one_sided"].any()
+        )
+        name = f"05_tornado_{list(look.strategies).index(strategy) + 1}_{measure}"
+        yield Figure(name, caption, partial(draw_tornado, look, strategy, measure, bars, labels))
+
+
+def bounds_table(results: Results, strategy: str, printed: bool) -> Table:
+    look, bars = results.look, _bars(results, strategy, "net_benefit")
+    columns = [texts("Parameter", map(results.label, bars["parameter"]))]
+    columns += [
+        Column(end.title(), [rounded(value, 4) for value in bars[end]]) for end in ("low", "high")
+    ]
+    for end in ("low", "high"):
+        columns.append(Column(f"At {end}", look.column("net_benefit", bars[f"at_{end}"]).cells))
+    remarks = [
+        ", ".join(
+            ["decision changes"] * bar.decision_changes
+            + ["one-sided"] * bar.one_sided
+            + ["no effect"] * (bar.swing == 0)
+        )
+        for bar in bars.itertuples()
+    ]
+    return Table(
+        f"05 Bounds {list(look.strategies).index(strategy) + 1}",
+        f"{look.title(look.against('net_benefit'))}{_of(results, strategy)}, at the bounds of each parameter.",
+        [*columns, *([texts("Remark", remarks)] if any(remarks) else [])],
+        f"The base case of this analysis is {look.money(bars['base'].iloc[0])}.",
+        printed,
+    )
+
+
+def threshold_sentences(results: Results) -> list[str]:
+    names, sentences = results.look.strategies, []
+    for row in results["univariate"]["thresholds"].itertuples():
+        label = f"“{results.label(row.parameter)}”"
+        if math.isnan(row.threshold):
+            sentences.append(
+                f"There is no threshold for {label} from {rounded(row.low, 4)} to {rounded(row.high, 4)}: "
+                f"{names[row.best_below]} is best throughout."
+            )
+        else:
+            sentences.append(
+                f"The decision changes where {label} is {rounded(row.threshold, 4)}: "
+                f"{names[row.best_below]} is best below that, and {names[row.best_above]} above it."
+            )
+    return sentences
+
+
+def threshold_blocks(results: Results) -> Iterator[Block]:
+    look, rows = results.look, results["univariate"]["thresholds"]
+    yield Paragraph(" ".join(threshold_sentences(results)))
+    titles = {
+        "base": "Base value",
+        "low": "Searched from",
+        "high": "Searched to",
+        "threshold": "Threshold",
+    }
+    columns = [
+        Column(title, [rounded(value, 4) for value in rows[name]]) for name, title in titles.items()
+    ]
+    columns += [
+        look.names(rows["best_below"], "Best below"),
+        look.names(rows["best_above"], "Best above"),
+    ]
+    caption = f"The values at which the best strategy changes, at {look.threshold}."
+    yield Table(
+        "05 Thresholds",
+        caption,
+        [texts("Parameter", map(results.label, rows["parameter"])), *columns],
+    )
