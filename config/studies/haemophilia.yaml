@@ -17,12 +17,12 @@ strategies:
 
 parameters:
   # Switches
-  gene_therapy: 0
-  switching: 1
-  vial_sharing: 1
-  german_utilities: 0
-  draw_deaths: 0
-  surgery_on_crossing: 0
+  gene_therapy: {value: 0, label: Gene therapy is given}
+  switching: {value: 1, label: Prophylaxis resumes when the effect wanes}
+  vial_sharing: {value: 1, label: Vials are shared}
+  german_utilities: {value: 0, label: Utilities are German norms}
+  draw_deaths: {value: 0, label: Deaths are drawn at random}
+  surgery_on_crossing: {value: 0, label: A score that jumps the threshold leads to surgery}
 
   # Population and bleeds
   share_female: {value: 1328 / 28385, label: Share of women, distribution: "beta(alpha=1329, beta=27058)", source: WFH Annual Global Survey}
@@ -31,16 +31,16 @@ parameters:
   share_joint: {value: 0.617, label: Share of bleeds in joints, distribution: "beta(alpha=5249.202, beta=3258.798)", source: Stephensen 2009}
   mortality_ratio: {value: 2.4, label: Mortality ratio at the historic bleed rate, distribution: gamma(se=0.3061224), source: Hassan 2021}
   bleeds_per_point: {value: 13, label: Joint bleeds per Pettersson point, distribution: gamma(se=1.020408), source: Fischer 2002}
-  max_score: 78
-  moderate_score: 14
-  severe_score: 22
+  max_score: {value: 78, label: Highest Pettersson score}
+  moderate_score: {value: 14, label: Score from which arthropathy is moderate}
+  severe_score: {value: 22, label: Score from which arthropathy is severe}
   surgery_score: {value: 28, label: Pettersson score at surgery, source: Fischer 2011}
 
   # Treatment effects
   prophylaxis_rate: {value: 4.19, label: Yearly bleeds on prophylaxis, distribution: gamma(se=0.5688776), source: Pipe 2023}
   gene_rate: {value: 1.51, label: Yearly bleeds after gene therapy, distribution: gamma(se=0.5127551), source: Pipe 2023}
-  prophylaxis_reduction: {formula: 1 - prophylaxis_rate / 32.9}
-  gene_reduction: {formula: 1 - gene_rate / 32.9}
+  prophylaxis_reduction: {formula: 1 - prophylaxis_rate / 32.9, label: Share of bleeds prevented by prophylaxis}
+  gene_reduction: {formula: 1 - gene_rate / 32.9, label: Share of bleeds prevented by gene therapy}
   success_probability: {value: 52 / 54, label: Chance that gene therapy works, distribution: "beta(alpha=53, beta=3)", source: Pipe 2023}
   full_effect_years: {value: 10, label: Years of full effect, distribution: "uniform(low=5, high=15)", source: Assumption}
   waning_per_year: {value: 0.1, label: Yearly loss of effect, distribution: "uniform(low=0.05, high=0.15)", source: Assumption}
@@ -86,9 +86,9 @@ joint_distributions:
       - [-2.5e-6, -2.8e-6, 2.8e-8, 6.1e-5]
 
 tables:
-  mortality: {kind: life_table, file: germany_mortality_2017.csv}
-  weight: {file: germany_weight_2017.csv, keys: [age, sex], value: kg, outside: nearest}
-  utility_norms: {file: germany_utility_norms.csv, keys: [age, sex], value: utility, outside: nearest}
+  mortality: {kind: life_table, file: germany_mortality_2017.csv, source: "Human Mortality Database, Germany, 2017"}
+  weight: {file: germany_weight_2017.csv, keys: [age, sex], value: kg, outside: nearest, source: "Statistisches Bundesamt, Mikrozensus 2017"}
+  utility_norms: {file: germany_utility_norms.csv, keys: [age, sex], value: utility, outside: nearest, source: Grochtdreis 2019}
 
 population:
   size: 10000

@@ -16,7 +16,7 @@ strategies:
   treatment: {label: Treatment, set: {treated: 1}}
 
 parameters:
-  treated: 0
+  treated: {value: 0, label: Treatment is given}
   p_die: {value: 0.005, label: "Yearly risk of death, healthy", distribution: beta(se=0.001)}
   p_onset: {value: 0.15, label: Yearly risk of falling sick, distribution: "beta(alpha=30, beta=170)"}
   p_recover: {value: 0.5, label: Yearly chance of recovery, distribution: "beta(alpha=60, beta=60)"}

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,7 +11,7 @@ import click
 from qalyflow import api
 from qalyflow.catalogue import STAGES
 from qalyflow.version import VERSION
-from qalyflow.workflow.process import exit_on_error
+from qalyflow.workflow.process import exit_on_error, logged_to
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -103,11 +102,8 @@ def run(
 
     checked = check_study(study, _changes(settings), stage)
     out.mkdir(parents=True, exist_ok=True)
-    logging.basicConfig(
-        filename=out / f"{stage}.log", filemode="w", format="%(asctime)s %(message)s"
-    )
-    logging.getLogger("qalyflow").setLevel(logging.INFO)
-    run_stage(checked, stage, out, threads, interpreted)
+    with logged_to(out / f"{stage}.log", f"{study} {stage}"):
+        run_stage(checked, stage, out, threads, interpreted)
     tables, headline = StoredTables(out), STAGES[stage].tables[0]
     table = tables[headline]
     if table.empty:

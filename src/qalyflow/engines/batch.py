@@ -15,7 +15,7 @@ import numpy as np
 
 from qalyflow.engines.kernels import kernel_of
 from qalyflow.engines.moments import Moments, sum_chunk
-from qalyflow.engines.primitives import SUM_LANES
+from qalyflow.engines.primitives import SUM_LANES, aligned
 from qalyflow.engines.sampling import BASE_DRAW, draw_people
 from qalyflow.engines.seam import Model, People, Simulated
 from qalyflow.errors import InputError
@@ -70,7 +70,8 @@ def moments_of(outcomes: np.ndarray, columns: int) -> Moments:
     strategies, count, width = outcomes.shape
     if width % SUM_LANES:
         outcomes = np.pad(outcomes, ((0, 0), (0, 0), (0, -width % SUM_LANES)))
-    means, products = np.zeros((strategies, outcomes.shape[2])), np.zeros((2, strategies, 4))
+    means, products = aligned((strategies, outcomes.shape[2])), np.zeros((2, strategies, 4))
+    means.fill(0)
     kernel_of(sum_chunk)(np.ascontiguousarray(outcomes), means, products)
     return Moments(count, means[:, :columns], products)
 

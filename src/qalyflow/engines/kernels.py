@@ -133,9 +133,9 @@ class Kernel:
                 if file in files:
                     _registered.add(callee)
                     users = PACKAGE not in file.parents and cache_folder() not in file.parents
-                    register_jitable(forceinline=True, error_model="numpy", boundscheck=users)(
-                        callee
-                    )
+                    inlined = vars(callee).get("inlined", True)
+                    options = {"forceinline": inlined, "error_model": "numpy", "boundscheck": users}
+                    register_jitable(**options)(callee)
                     self._register_callees(callee, files)
 
 

@@ -14,7 +14,7 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, overload, type_callable
 
 from qalyflow.engines import primitives
-from qalyflow.engines.primitives import BOUND_LANES, MASK_LANES, SUM_LANES, Fault
+from qalyflow.engines.primitives import BOUND_LANES, CACHE_LINE, MASK_LANES, SUM_LANES, Fault
 from qalyflow.study import operators
 
 OVERLOADED: list[Callable[..., Any]] = [
@@ -111,6 +111,7 @@ def _private_copy(code: _Code) -> Any:
     if size > LARGEST_COPY:
         return source
     room = cgutils.alloca_once(code.builder, ir.ArrayType(ir.IntType(64), -(-size // 8)))
+    room.align = CACHE_LINE
     copy = code.builder.bitcast(room, source.type)
     cgutils.raw_memcpy(code.builder, copy, source, ir.IntType(64)(size), 1)
     return copy

@@ -84,8 +84,9 @@ def read(table: np.ndarray, key: float, a: float, b: float, c: float, d: float) 
     return math.exp(value) if table[METHOD] == LOG_LINEAR else value
 
 
-# A dense table has a row for each series: these entries, then its value at each whole key.
-CODE, DENSE_ONE_SEX, BELOW, LAST, VALUES = range(NUMBER + 1, NUMBER + 6)
+# A dense table has a row for each series: these entries, then its value at each whole key. Its
+# last row, for any other category, has no values.
+CODE, BELOW, LAST, VALUES = range(NUMBER + 1, NUMBER + 5)
 DENSE_KEYS = 256
 DENSE_SERIES = 8
 
@@ -103,31 +104,36 @@ def pack_dense(table: Lookup, number: int) -> np.ndarray | None:
     ):
         return None
     below = keys.min() - 1
-    one_sex = table.is_life_table and len(table.series) == 1
-    rows = []
-    for series in table.series:
-        codes = series.codes
-        header = [number, (codes or [NONE])[0], one_sex, below, keys.max() - below]
-        rows.append(np.append(header, table(below + np.arange(DENSE_KEYS), *codes)))
-    return np.array(rows)
+    choices = [series.codes for series in table.series]
+    choices += [[]] if table.is_life_table and len(choices) == 1 else []  # its sex may be left out
+    rows = [
+        [
+            number,
+            (codes or [NONE])[0],
+            below,
+            keys.max() - below,
+            *table(below + np.arange(DENSE_KEYS), *codes),
+        ]
+        for codes in choices
+    ]
+    return np.array([*rows, [math.nan] * (VALUES + DENSE_KEYS)])
 
 
 def dense_series(table: np.ndarray, code: float, surplus: float) -> int:
-    """The row of this category, or -1."""
-    found = 0 if (code == NONE) & (table[0, DENSE_ONE_SEX] != 0) else -1
-    for series in range(len(table)):
-        found = series if table[series, CODE] == code else found
-    return found if surplus == NONE else -1
+    found = len(table) - 1
+    for series in range(len(table) - 1):
+        found = series if (table[series, CODE] == code) & (surplus == NONE) else found
+    return found
 
 
 def dense_column(table: np.ndarray, key: float) -> int:
-    """Counted from the key below the first, or -1 for a key that is no number."""
+    """Counted from the key below the first."""
     column, last = key + ROUNDING - table[0, BELOW], table[0, LAST]
-    return int(
-        (last if column > last else column) if column >= 0 else (0.0 if column < 0 else -1.0)
-    )
+    column = column if column > 0 else 0.0
+    return int(column if column < last else last)
 
 
-def read_dense(table: np.ndarray, series: int, column: int) -> float:
-    value = table[np.uint64(max(series, 0)), np.uint64(VALUES + column)]
-    return value if (series >= 0) & (column >= 0) else math.nan
+def read_dense(table: np.ndarray, key: float, code: float, surplus: float) -> float:
+    """The value, or NaN where the table has none."""
+    row, column = dense_series(table, code, surplus), VALUES + dense_column(table, key)
+    return table[np.uint64(row), np.uint64(column)] if key == key else math.nan

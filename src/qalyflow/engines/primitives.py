@@ -3,16 +3,34 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 
+Step = TypeVar("Step", bound=Callable[..., Any])
+
 # How many entries each vector operation below takes at once.
 MASK_LANES, BOUND_LANES, SUM_LANES = 64, 4, 8
+CACHE_LINE = 64
+
+
+def aligned(shape: tuple[int, ...], kind: type = np.float64) -> np.ndarray:
+    """An unfilled array that starts on a cache line, so that no vector straddles two."""
+    size = math.prod(shape) * np.dtype(kind).itemsize
+    room = np.empty(size + CACHE_LINE, np.uint8)
+    start = -room.ctypes.data % CACHE_LINE
+    return room[start : start + size].view(kind).reshape(shape)
 
 
 class Fault(Exception):
     """A model's run has gone wrong. Only an interpreted run fills in the details."""
+
+
+def not_inlined(function: Step) -> Step:
+    """Marks a long function that many places call seldom. All others are compiled in place."""
+    vars(function)["inlined"] = False
+    return function
 
 
 def fail(problem: str, *details: Any) -> None:

@@ -21,6 +21,11 @@ CATEGORIES = len(BASE_COLUMNS)  # the first column of the cost categories; count
 Tallies = dict[str, np.ndarray]
 
 
+def default_label(name: str) -> str:
+    """A key such as bleed_treatment as words. Any other text stays as it was typed."""
+    return name.replace("_", " ").capitalize() if name.isidentifier() and name.islower() else name
+
+
 @dataclass(frozen=True)
 class Layout:
     """What a model reports. Each mapping is from name to label."""
@@ -97,5 +102,8 @@ class Model(Protocol):
     def rehearse(self, prepared: Any, people: Sequence[People]) -> list[str]:
         """Finds errors quickly, compiling nothing. Returns notes for the reports."""
 
+    def check_values(self, values: Values, strategy: str) -> None:
+        """Refuses what the parameters alone show to be impossible."""
+
     def doubtful_draws(self, values: Mapping[str, Value]) -> Iterable[int]:
-        """Where, in arrays of drawn values, `prepare` may be expected to refuse."""
+        """Where, in arrays of drawn values, `check_values` would refuse."""

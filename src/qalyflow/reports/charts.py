@@ -59,7 +59,8 @@ def draw_frontier(look: Look, table: pd.DataFrame) -> Drawing:
             row.incremental_qalys,
             row.incremental_cost,
             color=look.colour(row.strategy),
-            markersize=8,
+            markersize=7,
+            alpha=0.9,
             **marker,
         )
     _plane_axes(axes, look)
@@ -98,7 +99,7 @@ def draw_plane(look: Look, draws: pd.DataFrame) -> Drawing:
 
 
 def _row_height(labels: Sequence[str]) -> float:
-    return 0.12 + 0.115 * max(label.count("\n") + 1 for label in labels)
+    return 0.08 + 0.115 * max(label.count("\n") + 1 for label in labels)
 
 
 def draw_tornado(
@@ -107,7 +108,7 @@ def draw_tornado(
     dark = look.colour(strategy)
     light = tuple(0.55 + 0.45 * part for part in to_rgb(dark))
     legend = [Patch(color=light, label="Parameter low"), Patch(color=dark, label="Parameter high")]
-    labels = [wrap(label, 48) for label in labels]
+    labels = [wrap(label, 56) for label in labels]
     drawing, (axes,) = frame(
         1, 0.4 + len(bars) * _row_height(labels), [*legend, reference_line("Base case", "-")]
     )
@@ -139,9 +140,7 @@ def draw_by_strategy(
     """A panel of bars for each quantity."""
     labels = [wrap(look.strategies[key], 32) for key in strategies]
     columns = min(len(panels), 2)
-    drawing, all_axes = frame(
-        len(panels), 0.6 + len(labels) * 0.8 * _row_height(labels), columns=columns
-    )
+    drawing, all_axes = frame(len(panels), 0.6 + len(labels) * _row_height(labels), columns=columns)
     for index, (axes, (title, values)) in enumerate(zip(all_axes, panels.items(), strict=True)):
         axes.barh(range(len(labels)), values, 0.7, color=[look.colour(key) for key in strategies])
         label_rows(axes, [""] * len(labels) if index % columns else labels)

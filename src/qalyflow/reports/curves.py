@@ -32,6 +32,7 @@ class Panel:
     percent: bool = False
     from_zero: bool = True
     points: bool = False
+    unordered: bool = False  # categories, which no line should join
     steps: bool = False
     marks: Sequence[float] = field(default_factory=tuple)  # x values to mark with a line
 
@@ -61,11 +62,11 @@ def draw_panels(
         if len(panels) == 1 and not y_label:
             axes.set_ylabel(wrap(panel.title, 45))
         else:
-            axes.set_title(wrap(panel.title, (90, 42, 26)[columns - 1]))
-        if not one_x_label or index + columns >= len(panels):
-            axes.set_xlabel(wrap(panel.x_label, (90, 42, 26)[columns - 1]))
+            axes.set_title(wrap(panel.title, (90, 42, 24)[columns - 1]))
+        if not one_x_label or index >= (len(panels) - 1) // columns * columns:
+            axes.set_xlabel(wrap(panel.x_label, (90, 42, 24)[columns - 1]))
     if y_label:
-        drawing.supylabel(y_label)
+        drawing.supylabel(wrap(y_label, 32 if len(panels) <= 3 else 70), ma="center")
     return drawing
 
 
@@ -88,8 +89,12 @@ def _draw(axes: Axes, look: Look, panel: Panel) -> None:
         }
         if panel.points:
             style |= {"marker": look.marker(key), "markersize": 3.5}
+        if panel.unordered:
+            style["linestyle"] = "none"
         axes.plot(own["x"], own["y"], color=colour, linewidth=width, **style)
-        if "low" in own:
+        if "low" in own and panel.unordered:
+            axes.vlines(own["x"], own["low"], own["high"], color=colour, linewidth=1)
+        elif "low" in own:
             axes.fill_between(
                 own["x"], own["low"], own["high"], color=colour, alpha=0.15, linewidth=0
             )
@@ -102,7 +107,8 @@ def _draw(axes: Axes, look: Look, panel: Panel) -> None:
     if (values < 0).any() and (values > 0).any():
         axes.axhline(0, color=FAINT, linewidth=0.7)
     elif panel.from_zero and not (values < 0).any():
-        axes.set_ylim(0, None if np.nansum(values) else 1)
+        top = axes.get_ylim()[1] if np.nansum(values) else 1.0
+        axes.set_ylim(-0.02 * top, top)  # so that a line at 0 shows above the axis
 
 
 def draw_inputs(

@@ -45,13 +45,18 @@ def draw_diagram(
                 "linewidth": 0.7,
             },
         )
+    order = list(boxes)
     for origin, target in arrows:
+        steps = (order.index(target) - order.index(origin) + count // 2) % count - count // 2
+        bend = -0.14 if (target, origin) in arrows else 0.0
+        if count > 6 and 1 < abs(steps) <= count / 4:  # inwards, around the boxes in between
+            bend = 0.3 if steps > 0 else -0.5
         arrow = FancyArrowPatch(
             texts[origin].get_position(),
             texts[target].get_position(),
             patchA=texts[origin].get_bbox_patch(),
             patchB=texts[target].get_bbox_patch(),
-            connectionstyle=f"arc3,rad={-0.14 if (target, origin) in arrows else 0}",
+            connectionstyle=f"arc3,rad={bend}",
             arrowstyle="-|>",
             mutation_scale=9,
             linewidth=0.7,

@@ -83,6 +83,8 @@ def numbers(
     columns = [np.array(list(part), dtype=float) for part in (values, *spread)]
     sizes = np.abs(columns[0][np.isfinite(columns[0]) & (columns[0] != 0)])
     decimals = min(decimals_for(float(np.median(sizes)) if len(sizes) else 0, digits, least), 6)
+    if len(spread) == 1 and (columns[1] > 0).any():  # so that an error is not printed as 0
+        decimals = min(decimals_for(float(np.median(columns[1][columns[1] > 0])), 1, decimals), 6)
     rows = [[Number(float(value), decimals) for value in row] for row in zip(*columns, strict=True)]
     return Column(title, [Estimate(first, tuple(rest)) if rest else first for first, *rest in rows])
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from qalyflow.reports.document import Column, Number, decimals_for, numbers, texts
+from qalyflow.reports.document import Column, Number, numbers, texts
 
 # Paul Tol's muted scheme, which readers with any common colour blindness can tell apart, and grey.
 PALETTE = (
@@ -29,8 +29,7 @@ def sentence_case(text: str) -> str:
 
 def listed(items: Iterable[str]) -> str:
     *others, last = list(items)
-    separator = "; " if any("," in item for item in (*others, last)) else ", "
-    return f"{separator.join(others)} and {last}" if others else last
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 @dataclass(frozen=True)
@@ -41,7 +40,7 @@ class Look:
 
     @property
     def comparator(self) -> str:
-        return next(iter(self.strategies.values()))
+        return self.named(next(iter(self.strategies)))
 
     @property
     def compares(self) -> bool:
@@ -51,6 +50,10 @@ class Look:
     def compared(self) -> list[str]:
         """Those set against the comparator or, if it is alone, itself."""
         return list(self.strategies)[self.compares :]
+
+    def named(self, strategy: str) -> str:
+        """For a sentence, in which a label such as `No screening` would not stand out."""
+        return f"“{self.strategies[strategy]}”"
 
     def against(self, measure: str) -> str:
         return f"incremental_{measure}" if self.compares else measure
@@ -71,12 +74,16 @@ class Look:
 
     def title(self, measure: str) -> str:
         """Such as `Incremental cost (EUR)`."""
+        name = self.name(measure)
+        return self.in_money(name) if measure.endswith(("cost", "net_benefit")) else name
+
+    def name(self, measure: str) -> str:
+        """Such as `Incremental cost`."""
         own = measure.removeprefix("incremental_")
-        name = sentence_case("incremental " * (own != measure) + _NAMES[own])
-        return self.in_money(name) if own in ("cost", "net_benefit") else name
+        return sentence_case("incremental " * (own != measure) + _NAMES[own])
 
     def money(self, amount: float) -> str:
-        number = Number(amount, decimals_for(abs(amount), 3) if abs(amount) < 100 else 0)
+        number = Number(amount, 2 if 0 < abs(amount) < 100 else 0)
         return f"{self.currency}\u00a0{number}".strip()
 
     @property

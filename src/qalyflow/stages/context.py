@@ -75,15 +75,11 @@ def opened(
     study: Study, stage: str, folder: Path, threads: int | None, interpreted: bool = False
 ) -> Iterator[Run]:
     """A run whose tables all appear when the block ends, those that it left out as empty ones."""
-    started = time.monotonic()
     with TableWriter(folder, study.spec.seed, stage_hash(study, stage)) as out:
         yield Run(study, out, threads or available_threads(), interpreted)
         for name in STAGES[stage].tables if stage in STAGES else ():
             if name not in out:
                 out.write(name, pd.DataFrame({"strategy": pd.Series(dtype=str)}))
-    log.info(
-        "%s %s: written to %s in %.1f s", study.name, stage, folder, time.monotonic() - started
-    )
 
 
 def run_stage(

@@ -40,20 +40,22 @@ class DrawnCases:
 
     def check(self) -> None:
         doubtful = {i for values in self.strategies for i in self.model.doubtful_draws(values)}
-        for index in sorted(doubtful)[:5]:
-            case = self._case(index)
-            with case.explained():
-                case.prepared()
+        if doubtful:
+            _check_values(self._case(min(doubtful)))
+
+
+def _check_values(case: Case) -> None:
+    with case.explained():
+        for key, values in zip(case.model.study.strategies, case.strategies, strict=True):
+            case.model.check_values(values, key)
 
 
 def check_study(path: Path, changes: Iterable[Change] = (), stage: str | None = None) -> Study:
     """The study, or an error with all its problems: those of one stage's runs, or of all stages'."""
     problems = Problems()
     study = load_study(path, changes, problems)
-    base = Problems()
-    with base.gather():
+    with problems.gather():
         _rehearse(study, "", thorough=True)
-    problems.found += base.found
     # Every other run would only repeat a problem of the base case.
     for name, check in () if problems.found else _checks(study):
         if stage in (None, name):
@@ -68,6 +70,9 @@ def _rehearse(study: Study, context: str, thorough: bool = False) -> None:
     case = Case(
         build_model(study), study.parameters.by_strategy(), study.population.size, context=context
     )
+    _check_values(case)
+    if not study.inputs.complete:
+        return
     with case.explained():
         prepared, drawn = case.prepared(), case.draw_people(range(people))
         if thorough:

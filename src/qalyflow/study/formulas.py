@@ -9,7 +9,7 @@ import unicodedata
 import warnings
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from functools import reduce
+from functools import lru_cache, reduce
 
 from qalyflow import limits
 from qalyflow.errors import InputError, Place, quoted, suggest
@@ -51,6 +51,7 @@ def check_name(name: str, place: Place) -> None:
         raise place.error(f"'{name}' has a meaning of its own", f"rename it, say to '{name}_1'")
 
 
+@lru_cache(maxsize=4096)  # each patch of a study parses it again
 def syntax_tree(text: str, place: Place) -> ast.expr:
     if len(text) > limits.FORMULA_CHARACTERS:
         raise place.error(

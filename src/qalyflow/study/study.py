@@ -44,7 +44,7 @@ class Study:
         self.python_file: Path | None = None
 
         fatal = Problems()
-        self.inputs = Inputs(document, spec, cache, fatal)
+        self.inputs = Inputs(document, spec, cache, problems)
         with fatal.gather():
             self._check_strategies()
         with fatal.gather():
@@ -63,7 +63,7 @@ class Study:
             self._read_population()
         with fatal.gather():
             self._read_model()
-        if fatal.found:
+        if fatal.found or not hasattr(self, "population"):
             raise InputError(*fatal.found)
 
     def patched(self, changes: Iterable[Change]) -> Study:

@@ -6,32 +6,39 @@ import warnings
 from fractions import Fraction
 
 import numpy as np
+from numpy.linalg import matrix_power
 
 EXACT = 1e-10
+SETTLED = 1e-5
+MOST_STEPS = 500
 
 
 def stochastic_power(matrices: np.ndarray, power: Fraction) -> tuple[np.ndarray, float]:
     """Valid matrices for `power` periods, and the largest error on multiplying them back."""
     if power.denominator == 1:
-        return np.linalg.matrix_power(matrices, power.numerator), 0.0
+        return matrix_power(matrices, power.numerator), 0.0
     from scipy.linalg import fractional_matrix_power
 
-    allowed = _reachable(matrices)
+    identity = np.eye(matrices.shape[-1])
+    mixture = identity + min(float(power), 1.0) * (matrices - identity)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         principal = np.array([fractional_matrix_power(m, float(power)).real for m in matrices])
-    mixture = np.eye(len(matrices[0])) + min(float(power), 1.0) * (
-        matrices - np.eye(len(matrices[0]))
-    )
-    roots = _onto_simplex(np.where(np.isfinite(principal), principal, mixture), allowed)
-    target = np.linalg.matrix_power(matrices, power.numerator)
-    error = np.abs(np.linalg.matrix_power(roots, power.denominator) - target).max(axis=(1, 2))
-    inexact = error > EXACT
-    if inexact.any():
-        roots[inexact] = _descend(
-            roots[inexact], target[inexact], power.denominator, allowed[inexact]
-        )
-    return roots, float(np.abs(np.linalg.matrix_power(roots, power.denominator) - target).max())
+    principal = np.where(np.isfinite(principal), principal, mixture)
+    roots = _rows_to_one(np.maximum(principal, 0) * _reachable(matrices) + 1e-300 * identity)
+    target = matrix_power(matrices, power.numerator)
+
+    def errors() -> np.ndarray:
+        return np.abs(matrix_power(roots, power.denominator) - target).max(axis=(1, 2))
+
+    if (inexact := errors() > EXACT).any():
+        start = 0.9 * roots[inexact] + 0.1 * mixture[inexact]
+        roots[inexact] = _nearest_root(start, target[inexact], power.denominator)
+    return roots, float(errors().max())
+
+
+def _rows_to_one(matrices: np.ndarray) -> np.ndarray:
+    return matrices / matrices.sum(axis=-1, keepdims=True)
 
 
 def _reachable(matrices: np.ndarray) -> np.ndarray:
@@ -43,41 +50,23 @@ def _reachable(matrices: np.ndarray) -> np.ndarray:
     return reach
 
 
-def _onto_simplex(rows: np.ndarray, allowed: np.ndarray) -> np.ndarray:
-    """The nearest rows of probabilities that sum to 1 (Kreinin and Sidelnikova 2001)."""
-    rows = np.where(allowed, rows, -1e6)
-    descending = -np.sort(-rows, axis=-1)
-    shifts = (np.cumsum(descending, axis=-1) - 1) / np.arange(1, rows.shape[-1] + 1)
-    return np.maximum(rows - shifts.max(axis=-1, keepdims=True), 0)
+def _nearest_root(roots: np.ndarray, target: np.ndarray, degree: int) -> np.ndarray:
+    """The root whose power is nearest in Kullback-Leibler divergence, by the EM algorithm.
 
-
-def _descend(roots: np.ndarray, target: np.ndarray, degree: int, allowed: np.ndarray) -> np.ndarray:
-    """Least squares of root**degree against the target, by accelerated projected gradient."""
+    Least squares would round small probabilities, such as a child's risk of death, to zero.
+    """
     size = roots.shape[-1]
-
-    def misfit(candidate: np.ndarray) -> np.ndarray:
-        return ((np.linalg.matrix_power(candidate, degree) - target) ** 2).sum(axis=(1, 2))
-
-    def gradient(candidate: np.ndarray) -> np.ndarray:
-        # The corner of this block matrix's power is the sum over all factors' derivatives.
-        block = np.zeros((len(candidate), 2 * size, 2 * size))
-        block[:, :size, :size] = block[:, size:, size:] = candidate.transpose(0, 2, 1)
-        block[:, :size, size:] = np.linalg.matrix_power(candidate, degree) - target
-        return np.linalg.matrix_power(block, degree)[:, :size, size:]
-
-    best, least, ahead = roots, misfit(roots), roots
-    step = np.full(len(roots), 1.0 / degree**2)
-    streak = np.zeros(len(roots))
-    for _ in range(200):
-        trial = _onto_simplex(ahead - step[:, None, None] * gradient(ahead), allowed)
-        trial_misfit = misfit(trial)
-        better = trial_misfit < least
-        step = np.where(better | (streak > 0), step, step / 2)
-        streak = np.where(better, streak + 1, 0)
-        moved = np.where(better[:, None, None], trial, best)
-        ahead = moved + (streak / (streak + 3))[:, None, None] * (moved - best)
-        best, least = moved, np.minimum(least, trial_misfit)
-    return best
+    block = np.zeros((len(roots), 2 * size, 2 * size))
+    for _ in range(MOST_STEPS):
+        # The corner of this matrix's power sums the derivatives by each factor of root**degree.
+        block[:, :size, :size] = block[:, size:, size:] = roots.transpose(0, 2, 1)
+        block[:, :size, size:] = target / np.maximum(matrix_power(roots, degree), 1e-100)
+        earlier = roots
+        roots = _rows_to_one(roots * matrix_power(block, degree)[:, :size, size:])
+        roots[roots < 1e-15] = 0
+        if np.abs(roots - earlier).max() * degree < SETTLED:
+            break
+    return _rows_to_one(roots)
 
 
 def rates_from_probabilities(matrix: np.ndarray, period: float = 1.0) -> tuple[np.ndarray, str]:

@@ -179,13 +179,21 @@ def _marks_shown(cells: Iterable[Cell]) -> tuple[dict[str, str], str | None]:
     return proofs, unclear
 
 
-def read_sheet(path: Path, expected: Iterable[str], options: ReadOptions) -> Sheet:
+def read_sheet(path: Path, expected: Sequence[str], options: ReadOptions) -> Sheet:
     """Reads a table. The `expected` column names help to tell its header from its title."""
     names = {plain_name(name) for name in (*expected, *options.where)}
     grid = read_grid(path, names, options.sheet, options.encoding)
     header_row, headers, body = _cut_out_table(path, grid, names)
     if _has_unheaded_row_names(grid, headers, body):
         headers.insert(0, ROW_NAMES)
+    if plain_name(expected[0]) not in map(plain_name, headers) and any(
+        len(row) > len(headers) for _, row in body
+    ):
+        raise Place(str(path), header_row, unit="row").error(
+            f"no row names a column {quoted(expected[0])}; the header may be "
+            "spread over several rows",
+            "give the table one header row that names each column",
+        )
     _refuse_overlong_rows(path, grid, len(headers), body)
     columns = [[row[j] if j < len(row) else "" for _, row in body] for j in range(len(headers))]
     used = [j for j, column in enumerate(columns) if headers[j] or any(c != "" for c in column)]

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import logging
 import shutil
 from pathlib import Path
 
 import click
 
-from qalyflow.workflow.process import exit_on_error
+from qalyflow.workflow.process import exit_on_error, logged_to
 
 
 @click.command()
@@ -22,8 +21,11 @@ def job(
     path: Path, formats: str, threads: int, log: Path, task: str, targets: tuple[str, ...]
 ) -> None:
     """TASK is run or report, with a stage; shard or index, with its output; or merge."""
-    logging.basicConfig(filename=log, filemode="w", format="%(asctime)s %(message)s")
-    logging.getLogger("qalyflow").setLevel(logging.INFO)
+    with logged_to(log, " ".join([task, *targets])):
+        _do(task, targets, path, formats, threads)
+
+
+def _do(task: str, targets: tuple[str, ...], path: Path, formats: str, threads: int) -> None:
     if task == "index":
         from qalyflow.reports.index import write_index
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
@@ -17,11 +17,21 @@ from qalyflow.engines.markov import cohort, kernel
 from qalyflow.engines.markov.plan import Axes
 from qalyflow.engines.markov.rules import Situation, exits_of, is_valid, starting_shares
 from qalyflow.engines.markov.tabulation import Tables, Tabulator
+from qalyflow.engines.primitives import aligned
 from qalyflow.engines.sampling import first_uniforms
-from qalyflow.engines.seam import CATEGORIES, Cohort, Layout, Moves, People, Simulated, Tallies
+from qalyflow.engines.seam import (
+    CATEGORIES,
+    Cohort,
+    Layout,
+    Moves,
+    People,
+    Simulated,
+    Tallies,
+    default_label,
+)
 from qalyflow.engines.strata import TooLarge
 from qalyflow.engines.streams import stream_id
-from qalyflow.errors import InputError
+from qalyflow.errors import InputError, Problems
 from qalyflow.study import expressions as ex
 from qalyflow.study.operators import Value
 from qalyflow.study.parameters import Values
@@ -48,7 +58,7 @@ class StateModel:
         self.exits = [exits_of(index, state) for index, state in enumerate(states)]
         self.layout = Layout(
             "state",
-            {name: name.replace("_", " ") for name in self.definition.categories},
+            {name: default_label(name) for name in self.definition.categories},
             states={state.name: state.label for state in states},
             dead=tuple(state.dead for state in states),
             edges=tuple((i, j) for i, one in enumerate(self.exits) for j in sorted(one.targets)),
@@ -93,16 +103,27 @@ class StateModel:
             self._walk_roughly(prepared.strategies)
         return []
 
+    def _fixed_exits(self, values: Mapping[str, Value]) -> Iterator[tuple[int, Value]]:
+        """The states whose exits read only parameters, and whether those exits are valid."""
+        given = {**values, "dt": self.study.timing.dt}
+        for index, one in enumerate(self.exits):
+            if one.names <= given.keys() and all(n.op != "table" for n in ex.walk([one.total])):
+                results = ex.evaluate_nodes([one.least, one.total], given, {})
+                yield index, is_valid(results[one.least], results[one.total])
+
+    def check_values(self, values: Values, strategy: str) -> None:
+        given = values | {"dt": self.study.timing.dt, "cycle": 0.0}
+        situation = Situation(self.study, {}, given, strategy)
+        problems = Problems()
+        for index, valid in self._fixed_exits(values):
+            if not valid:
+                problems.add(situation.fault(self.definition.states[index], [], moving=True))
+        problems.raise_any()
+
     def doubtful_draws(self, values: Mapping[str, Value]) -> Iterable[int]:
-        if self.study.inputs.with_parameters:
-            return []
-        given, tables = {**values, "dt": self.study.timing.dt}, self.study.tables({})
-        valid = np.array(True)
-        for one in self.exits:
-            if one.names <= given.keys():
-                results = ex.evaluate_nodes([one.least, one.total], given, tables)
-                valid = valid & is_valid(results[one.least], results[one.total])
-        return np.flatnonzero(~valid).tolist()
+        return [
+            i for _, valid in self._fixed_exits(values) for i in np.flatnonzero(~valid).tolist()
+        ]
 
     def simulate(self, prepared: Prepared, people: Sequence[People], detail: bool) -> Simulated:
         tables, tabulator = prepared.tables, prepared.tabulator
@@ -114,12 +135,12 @@ class StateModel:
         personal = np.empty((strategies, len(tabulator.program.personal), count))
         for s, (values, some) in enumerate(zip(prepared.strategies, people, strict=True)):
             self._describe(values, some, tabulator, start[s], personal[s])
-        outcomes = np.empty((strategies, count, tabulator.width))
-        blocks = np.zeros(
+        outcomes = aligned((strategies, count, tabulator.width))
+        blocks = aligned(
             (strategies, kernel.COUNTERS + len(self._counted) * kernel.BLOCK), np.int32
         )
         members = np.zeros((strategies, len(self.exits), kernel.BLOCK + 1), np.int32)
-        luck = np.zeros(4 * kernel.BLOCK, np.int32)
+        luck = aligned((4 * kernel.BLOCK,), np.int32)
         room = count * min(cycles, 16) * detail
         while True:
             log = np.empty((strategies, room, 3), np.int32)

@@ -14,7 +14,7 @@ from qalyflow.engines.markov.cohort import reward_columns
 from qalyflow.engines.markov.plan import Axes, plan_states
 from qalyflow.engines.markov.rules import Exits, is_valid
 from qalyflow.engines.packed import pack
-from qalyflow.engines.primitives import BOUND_LANES, SUM_LANES
+from qalyflow.engines.primitives import BOUND_LANES, SUM_LANES, aligned
 from qalyflow.engines.seam import CATEGORIES, COST, LIFE_YEARS, QALYS, UNDISCOUNTED
 from qalyflow.engines.streams import WORDS
 from qalyflow.study import expressions as ex
@@ -129,7 +129,8 @@ class Tabulator:
             self._tabulate_rewards({**values, **self.grid}, tables, discounts, flows[s], invalid)
             hoisted.append(self._hoist({**values, **self.grid}, tables, discounts))
         # By strategy, time, state, on entering or on leaving, and column.
-        rewards = np.zeros((count, self.cycles + 1, states + 1, 2, self.width))
+        rewards = aligned((count, self.cycles + 1, states + 1, 2, self.width))
+        rewards[:, :, -1] = 0
         np.cumsum(flows[:, 0, ::-1], axis=1, out=rewards[:, ::-1, :-1, 1])
         np.add(rewards[:, :, :-1, 1], flows[:, 1], out=rewards[:, :, :-1, 0])
         rewards = rewards.reshape(count, self.cycles + 1, -1)

@@ -79,8 +79,10 @@ def run_lives(
             for measure in range(len(life.measures)):
                 life.measures[measure, 0] = 0.0
             init(life, lane(persons, i), p)
+            life.cycle = -1  # the last one lived
         for k in range(len(clock) - 1):
-            now, cost_discount, effect_discount = clock[k, 0], clock[k, 1], clock[k, 2]
+            now = clock[k, 0]
+            moment = k, dt, now, clock[k, 1], clock[k, 2]
             living = due = 0
             for i in range(count):
                 alive_before[i] = lane(block, i).alive
@@ -90,31 +92,32 @@ def run_lives(
                 break
             while due:  # by the bits of a mask, or LLVM would vectorise it and gather for everyone
                 life, person = lane(block, lowest_bit(due)), lane(persons, lowest_bit(due))
-                life.now, life.cost_discount, life.effect_discount = (
-                    now,
-                    cost_discount,
-                    effect_discount,
-                )
                 life.whole_age = np.floor(person._age + now + ROUNDING)
                 life.next_birthday = life.whole_age + 1 - person._age - ROUNDING
-                birthday(life, person, p)
+                birthday(_in_cycle(life, moment), person, p)
                 due &= due - 1
-            for i in range(count if living else 0):
-                life = lane(block, i)
-                if life.alive > 0:
-                    life.cycle, life.dt, life.now = k, dt, now
-                    life.cost_discount, life.effect_discount = cost_discount, effect_discount
-                    step(life, lane(persons, i), p)
-                    life.cycle = k + 1
+            if living == count:  # then no vector instruction needs a mask
+                for i in range(count):
+                    step(_in_cycle(lane(block, i), moment), lane(persons, i), p)
+            else:
+                for i in range(count if living else 0):
+                    if alive_before[i] > 0:
+                        step(_in_cycle(lane(block, i), moment), lane(persons, i), p)
             if len(trace):
                 _add_to_trace(block, alive_before[:count], trace[k])
         for i in range(count):
             life = lane(block, i)
-            life.now, life.cost_discount = clock[life.cycle, 0], clock[life.cycle, 1]
-            life.effect_discount = clock[life.cycle, 2]
-            final(life, lane(persons, i), p)
+            k = life.cycle + 1
+            final(
+                _in_cycle(life, (k, dt, clock[k, 0], clock[k, 1], clock[k, 2])), lane(persons, i), p
+            )
             end_life(life, outcomes)
     return 0
+
+
+def _in_cycle(life: Life, moment: tuple[int, float, float, float, float]) -> Life:
+    life.cycle, life.dt, life.now, life.cost_discount, life.effect_discount = moment
+    return life
 
 
 def _add_to_trace(block: Life, alive: np.ndarray, row: np.ndarray) -> None:

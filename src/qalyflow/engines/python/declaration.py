@@ -8,13 +8,14 @@ from dataclasses import dataclass
 from numpy.typing import ArrayLike
 
 from qalyflow.catalogue import BASE_COLUMNS
+from qalyflow.engines.seam import default_label
 from qalyflow.engines.streams import stream_id
 
 
 def _declare(table: dict[str, str], name: str, label: str, reserved: Sequence[str] = ()) -> int:
     if not isinstance(name, str) or not name or name in table or name in reserved:
         raise ValueError(f"{name!r} is declared twice, or cannot be used as a name here")
-    table[name] = label or name.replace("_", " ")
+    table[name] = label or default_label(name)
     return len(table) - 1
 
 

@@ -126,10 +126,13 @@ def set_cost_rate(life: Life, category: int, yearly_cost: float) -> None:
 def decay(rate: float, years: float) -> tuple[float, float]:
     """The discount factor after `years` at a continuous rate, and its integral until then."""
     x = -rate * years
-    if abs(x) > SERIES_REACH:
+    if abs(x) > 4 * SERIES_REACH:
         factor = math.exp(x)
         return factor, (1 - factor) / rate
-    mean_factor = mean_exp(x)  # as exact, quicker, and needs no care near the rate 0
+    # As exact, quicker, and in no trouble near the rate 0: a series for a quarter, doubled twice.
+    mean_factor = mean_exp(x / 4)
+    mean_factor *= 1 + x / 8 * mean_factor
+    mean_factor *= 1 + x / 4 * mean_factor
     return 1 + x * mean_factor, years * mean_factor
 
 

@@ -15,7 +15,7 @@ from numpy import uint64 as at  # an unsigned index spares the test for a negati
 from qalyflow.engines import packed
 from qalyflow.engines.elementary import minus_log
 from qalyflow.engines.packed import NONE
-from qalyflow.engines.primitives import fail, finite, require
+from qalyflow.engines.primitives import fail, finite, not_inlined, require
 from qalyflow.engines.seam import CATEGORIES, COST, QALYS, UNDISCOUNTED
 from qalyflow.engines.streams import to_uniform, words
 from qalyflow.tables.cells import category_code
@@ -93,6 +93,7 @@ def _buffered_slot(life: Life, stream: int) -> Any:
     return at(BULK * stream + (used & 3) * BLOCKS + (used >> 2 & BLOCKS - 1))
 
 
+@not_inlined
 def _make_numbers(life: Life, stream: int, block: int) -> None:
     """The same numbers either way. `life.blocks` is no constant, or LLVM would unroll the loops."""
     heavy = life.heavy[at(stream), 0]
@@ -169,9 +170,7 @@ def lookup(
 ) -> float:
     """A table of the study at a key and its categories: lookup(life, p.weight, age, person.sex)."""
     if table.ndim == 2:
-        value = packed.read_dense(
-            table, packed.dense_series(table, a, b), packed.dense_column(table, key)
-        )
+        value = packed.read_dense(table, key, a, b)
     else:
         value = packed.read(table, float(key), float(a), float(b), float(c), float(d))
     require(life, value == value, "no row", table, key, a, b, c, d)
@@ -184,15 +183,16 @@ def age_at_death(life: Life, stream: int, table: Table, age: float, sex: float =
         fail("not steps", table)
         return math.nan
     lookup(life, table, age, sex)
-    series, first = packed.dense_series(table, sex, NONE), packed.dense_column(table, age)
+    rates = table[packed.dense_series(table, sex, NONE), packed.VALUES :]
+    first, last = packed.dense_column(table, age), int(table[0, packed.LAST])
     hazard_left, since = _unit_exponential(life, stream), float(age)
-    until, last = table[0, packed.BELOW] + first + 1, int(table[0, packed.LAST])
+    until = table[0, packed.BELOW] + first + 1
     for column in range(first, last):
-        hazard = packed.read_dense(table, series, column) * max(until - since, 1e-300)
+        hazard = rates[at(column)] * (until - since)
         if hazard >= hazard_left:
-            return since + hazard_left / packed.read_dense(table, series, column)
+            return since + hazard_left / rates[at(column)]
         hazard_left, since, until = hazard_left - hazard, until, until + 1
-    rate = packed.read_dense(table, series, last)
+    rate = rates[last]
     beyond_horizon = since - age >= life.horizon - life.now
     require(life, rate == rate or beyond_horizon, "no row", table, since, sex, NONE, NONE, NONE)
     return since + hazard_left / rate if rate > 0 else math.inf

@@ -93,7 +93,7 @@ class Runner:
         return [self.arm(v, key) for key, v in zip(self.study.strategies, strategies, strict=False)]
 
     def arm(self, values: Values, key: str) -> Arm:
-        self._check_ranges(values, key)
+        self.check_values(values, key)
         self.study.curves(values)
         fields: dict[str, Any] = dict(values)
         for number, (name, table) in enumerate(self.study.tables(values).items()):
@@ -143,7 +143,7 @@ class Runner:
         ]
         return Simulated(outcomes, [t for t, _ in details if t], [m for _, m in details if m])
 
-    def _check_ranges(self, values: Values, key: str) -> None:
+    def check_values(self, values: Values, strategy: str) -> None:
         problems = Problems()
         for name, most in self.declaration._ranges.items():
             if name not in values:
@@ -152,7 +152,7 @@ class Runner:
             elif not 0 <= values[name] <= most:
                 wanted = "a probability from 0 to 1" if most == 1 else "0 or more"
                 problems.add(
-                    self.study.parameters.place(name, key).error(
+                    self.study.parameters.place(name, strategy).error(
                         f"{name} is {values[name]:.6g}, and must be {wanted}",
                         "correct the value, or the distribution or range that it came from",
                     )

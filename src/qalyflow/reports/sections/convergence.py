@@ -58,7 +58,7 @@ def blocks(look: Look, running: pd.DataFrame, number: str, unit: str) -> Iterato
             Column(unit, [Number(count) for count in worst.index]),
             *(
                 Column(
-                    look.title(look.against(m)).partition(" (")[0],
+                    look.name(look.against(m)),
                     [Number(v, 2, True) for v in worst[m]],
                 )
                 for m in MEASURES

@@ -16,6 +16,11 @@ from qalyflow.reports.sections.results import Tables, labels, people_noun
 
 YEARS = "Years since the start"
 MOST_MOVES = 12
+_MEASURES = {
+    "new_cases": "New cases",
+    "prevalence": "Prevalence",
+    "incidence": "Incidence per 100,000 person-years",
+}
 FEW_AT_RISK = 1e-3  # of the most person-years at any age: below it, rates are mostly noise
 
 
@@ -37,14 +42,14 @@ def diagram_blocks(tables: Tables, number: str) -> Iterator[Block]:
         caption = "The parts of the model, and what acts on what in each cycle."
     if len(states) > MOST_BOXES:
         return
-    living = [state for state in states if state not in dead]
+    living = {state for arrow in arrows for state in arrow} - {*dead}
     # Arrows from everywhere to one state would hide all the others.
     from_all = [
         d for d in dead if len(living) > 4 and all((state, d) in arrows for state in living)
     ]
     if from_all:
         arrows = [arrow for arrow in arrows if arrow[1] not in from_all]
-        caption += f" Every living state also leads to {listed(states[name] for name in from_all)}."
+        caption += f" Every living state that is reached also leads to {listed(states[name] for name in from_all)}."
     yield Figure(f"{number}_diagram", caption, partial(draw_diagram, states, arrows, dead))
 
 
@@ -65,7 +70,13 @@ def trace_blocks(look: Look, tables: Tables, number: str) -> Iterator[Block]:
             for n, label in labels(tables, "measure").items()
         ]
         caption = "Survival, and the model's measures as means among the living."
-    draw = partial(draw_panels, look, panels, dashed="Cohort solution" if len(cohort) else "")
+    draw = partial(
+        draw_panels,
+        look,
+        panels,
+        "Share of people" * bool(states),
+        "Cohort solution" * bool(len(cohort)),
+    )
     yield Figure(f"{number}_trace", caption + _first_panels(len(panels)), draw)
 
 
@@ -95,7 +106,9 @@ def transition_blocks(look: Look, tables: Tables, number: str) -> Iterator[Block
     caption += f" The {MOST_MOVES} commonest of {len(totals)} are shown." * (
         len(totals) > MOST_MOVES
     )
-    yield Figure(f"{number}_transitions", caption, partial(draw_panels, look, panels))
+    yield Figure(
+        f"{number}_transitions", caption, partial(draw_panels, look, panels, f"Transitions {per}")
+    )
     ends = [
         texts(end.title(), totals.index.get_level_values(end).map(states)) for end in ("from", "to")
     ]
@@ -127,12 +140,13 @@ def epidemiology_blocks(look: Look, tables: Tables, by_age: bool) -> Iterator[Bl
         ]
         if panels:
             caption += _first_panels(len(panels))
-            yield Figure(f"03_{measure}", caption, partial(draw_panels, look, panels))
+            yield Figure(
+                f"03_{measure}", caption, partial(draw_panels, look, panels, _MEASURES[measure])
+            )
     columns = [look.names(table["strategy"]), numbers(axis, table["age"], digits=1)]
     columns.append(texts("State", table["state"].map(states)))
-    titles = {"person_years": "Person-years", "new_cases": "New cases", "prevalence": "Prevalence"}
+    titles = {"person_years": "Person-years"} | _MEASURES
     columns += [numbers(title, table[name]) for name, title in titles.items()]
-    columns.append(numbers("Incidence per 100,000 person-years", table["incidence"]))
     yield Table(
         "03 Epidemiology",
         "Person-time, new cases, prevalence and incidence.",

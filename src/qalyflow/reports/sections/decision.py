@@ -61,9 +61,9 @@ def finding(look: Look, table: pd.DataFrame) -> str:
     rival = others[others["strategy"] == best_strategy(others, look.willingness_to_pay)].iloc[0]
     benefits = merge_near_ties(table["net_benefit"])
     equals = table["strategy"][benefits == benefits.max()]
-    verdict = f"{look.strategies[best]} has"
+    verdict = f"{look.named(best)} has"
     if len(equals) > 1:
-        verdict = f"{listed(look.strategies[key] for key in equals)} share"
+        verdict = f"{listed(map(look.named, equals))} share"
     of_all = (
         f"highest net benefit of the {len(table)} strategies"
         if len(table) > 2
@@ -80,7 +80,7 @@ def _against(look: Look, row: pd.Series) -> str:
     money = f"{'costs' if cost > 0 else 'saves'} {look.money(abs(cost))}{' more' * int(cost > 0)}"
     health = f"{'gains' if qalys > 0 else 'loses'} {rounded(abs(qalys))} QALYs"
     text = (
-        f"Against {look.comparator}, {look.strategies[row['strategy']]} "
+        f"Against {look.comparator}, {look.named(row['strategy'])} "
         f"{money if cost else 'costs the same'} and {health if qalys else 'yields the same QALYs'} per person"
     )
     if not pd.isna(row["pairwise_icer"]):

@@ -19,7 +19,7 @@ from qalyflow.reports.document import (
     rounded,
     texts,
 )
-from qalyflow.reports.look import Look
+from qalyflow.reports.look import Look, sentence_case
 from qalyflow.reports.sections import convergence, course, decision
 from qalyflow.reports.sections.results import Results, Tables, labels, notes, people_noun
 
@@ -127,11 +127,20 @@ def attribute_blocks(look: Look, tables: Tables) -> Iterator[Block]:
     for name, rows in table.groupby("attribute", sort=False):
         x = "group" if rows["value"].isna().any() else "value"
         points = xy(rows, x, "net_benefit", "se" if len(look.compared) <= 3 else None)
-        panels.append(Panel("", points, str(name).replace("_", " "), from_zero=False, points=True))
+        panels.append(
+            Panel(
+                "",
+                points,
+                sentence_case(str(name).replace("_", " ")),
+                from_zero=False,
+                points=True,
+                unordered=x == "group",
+            )
+        )
     if panels:
         title = look.title(look.against("net_benefit"))
-        caption = f"{title.partition(' (')[0]} by each attribute at the start; a continuous one is cut into tenths."
-        caption += " Bands are 95% Monte Carlo intervals." * (len(look.compared) <= 3)
+        caption = f"{look.name(look.against('net_benefit'))} by each attribute at the start; a continuous one is cut into tenths."
+        caption += " Bands and bars are 95% Monte Carlo intervals." * (len(look.compared) <= 3)
         yield Figure("03_attributes", caption, partial(draw_panels, look, panels, title))
         columns = [
             texts("Attribute", table["attribute"]),

@@ -177,7 +177,7 @@ def _parameters(study: Study) -> Table:
         )
     ]
     columns += [Column("Value (95% interval)", values), texts("Distribution", kinds)]
-    columns.append(texts("Source", (spec.source or "–" for spec in specs.values())))
+    columns.append(texts("Source", (spec.source or "not stated" for spec in specs.values())))
     note = "Names in square brackets are those of the formulas. A distribution with no mean stated has the value as its mean."
     return Table("07 Parameters", "Every parameter of the model.", columns, note)
 
@@ -193,6 +193,6 @@ def _data(results: Results) -> Iterator[Block]:
                 for name in specs
             ),
         ),
-        texts("Source", (spec.source or "–" for spec in specs.values())),
+        texts("Source", (spec.source or "not stated" for spec in specs.values())),
     ]
     yield Table("07 Data", "The tables that the model reads.", columns)

@@ -75,7 +75,7 @@ def finding(look: Look, tables: Tables) -> str:
     chance = _at_threshold(look, tables["acceptability"]).set_index("strategy")["probability"][best]
     evpi = _at_threshold(look, tables["information"])["evpi"].iloc[0]
     return (
-        f"Over {draws:,} probabilistic draws, {look.strategies[best]} is best on average, and best in "
+        f"Over {draws:,} probabilistic draws, {look.named(best)} is best on average, and best in "
         f"{percent(chance)} of them. Removing all uncertainty would be worth {look.money(evpi)} per person."
     )
 

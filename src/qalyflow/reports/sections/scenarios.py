@@ -66,7 +66,7 @@ def finding(results: Results) -> str:
     base = best.pop(BASE_CASE)
     other = [f"“{labels[name]}”" for name, strategy in best.items() if strategy != base]
     if not other:
-        return f"{look.strategies[base]} stays best in all {len(best)} scenarios."
+        return f"{look.named(base)} stays best in all {len(best)} scenarios."
     return f"Of {len(best)} scenarios, the best strategy differs from the base case's in {listed(other) if len(other) <= 4 else len(other)}."
 
 
@@ -88,7 +88,7 @@ def comparison_blocks(results: Results) -> Iterator[Block]:
             texts("Best", ("yes" if flag else "" for flag in rows["best"] == rows["strategy"]))
         )
         note += f" Where none is marked as best, {look.comparator} is."
-    who = look.strategies[look.compared[0]] if len(look.compared) == 1 else "Each strategy"
+    who = look.named(look.compared[0]) if len(look.compared) == 1 else "Each strategy"
     caption = (
         f"{who} against {look.comparator} in each scenario."
         if look.compares
@@ -130,7 +130,7 @@ def sweeps(results: Results) -> Iterator[tuple[str, list[Block]]]:
             )
             panel = Panel(look.title(measure), points, axes[""], from_zero=False, points=True)
             against = f" against {look.comparator}" if look.compares else ""
-            caption = f"{labels[name]}: {look.title(measure).partition(' (')[0].lower()}{against}."
+            caption = f"{labels[name]}: {look.name(measure).lower()}{against}."
             draw = partial(draw_panels, look, [panel])
         else:
             points_by_cell = rows.groupby(["y", "x"], sort=False)

@@ -78,7 +78,7 @@ def finding(results: Results) -> str:
 
 def _of(results: Results, strategy: str) -> str:
     look = results.look
-    return f" of {look.strategies[strategy]} against {look.comparator}" if look.compares else ""
+    return f" of {look.named(strategy)} against {look.comparator}" if look.compares else ""
 
 
 def tornado_figures(results: Results, strategy: str, *measures: str) -> Iterator[Block]:
@@ -89,10 +89,10 @@ def tornado_figures(results: Results, strategy: str, *measures: str) -> Iterator
         if bars.empty:
             continue
         labels = [
-            f"{results.label(bar.parameter)} ({rounded(bar.low)} to {rounded(bar.high)}){' †' * bar.one_sided}"
+            f"{results.label(bar.parameter)} ({rounded(bar.low)}\u00a0to\u00a0{rounded(bar.high)}){' †' * bar.one_sided}"
             for bar in bars.itertuples()
         ]
-        caption = f"Tornado: {look.title(look.against(measure)).partition(' (')[0]}{_of(results, strategy)}."
+        caption = f"Tornado: {look.name(look.against(measure))}{_of(results, strategy)}."
         caption += f" The {len(bars)} parameters of {len(every)} that move it most." * (
             len(bars) < len(every)
         )
@@ -129,18 +129,18 @@ def bounds_table(results: Results, strategy: str, printed: bool) -> Table:
 
 
 def threshold_sentences(results: Results) -> list[str]:
-    names, sentences = results.look.strategies, []
+    named, sentences = results.look.named, []
     for row in results["univariate"]["thresholds"].itertuples():
         label = f"“{results.label(row.parameter)}”"
         if math.isnan(row.threshold):
             sentences.append(
                 f"There is no threshold for {label} from {rounded(row.low, 4)} to {rounded(row.high, 4)}: "
-                f"{names[row.best_below]} is best throughout."
+                f"{named(row.best_below)} is best throughout."
             )
         else:
             sentences.append(
                 f"The decision changes where {label} is {rounded(row.threshold, 4)}: "
-                f"{names[row.best_below]} is best below that, and {names[row.best_above]} above it."
+                f"{named(row.best_below)} is best below that, and {named(row.best_above)} above it."
             )
     return sentences
 

@@ -1,0 +1,12 @@
+"""`python -m benchmarks [kernels] [scaling] [pipeline]`. docs/performance.md has the figures."""
+
+import importlib
+import os
+import sys
+import tempfile
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+with tempfile.TemporaryDirectory() as cache:
+    os.environ["QALYFLOW_CACHE"] = cache
+    for part in sys.argv[1:] or ("kernels", "scaling", "pipeline"):
+        importlib.import_module(f"benchmarks.{part}").main()
