@@ -36,7 +36,10 @@ def race(name: str, people: int, target: int) -> None:
         raise AssertionError(f"{name}: the engines differ by {distance:.1f} standard errors")
     theirs, own = best_times(peer, lambda: means(study, many))
     theirs, own = 1e9 * theirs / (2 * people), 1e9 * own / (2 * many)
-    figure = f"{own:,.0f} against {theirs:,.0f} ns a life: {theirs / own:.1f} times (agree to {distance:.1f} se)"
+    figure = (
+        f"{own:,.0f} against {theirs:,.0f} ns a life: {theirs / own:.1f} times (agree to"
+        f" {distance:.1f} se)"
+    )
     report(f"{name} against heormodel", figure, theirs / own >= target, f"{target} times")
 
 

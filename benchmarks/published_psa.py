@@ -39,9 +39,8 @@ def treatment(years, person, p):
 def show(what: str, patch: dict[str, object]) -> None:
     patch |= {"analyses.probabilistic.people": 100}
     tables = qalyflow.run(path_of("haemophilia"), "probabilistic", set=patch)
-    for (_, own), (_, row) in zip(
-        tables["summary"].iterrows(), tables["incremental"].iterrows(), strict=True
-    ):
+    row = tables["incremental"].iloc[1]
+    for own in tables["summary"].itertuples():
         report(
             f"{what}, {own.strategy}",
             f"{own.cost:,.0f} ({own.cost_se:,.0f}); {own.qalys:.2f} ({own.qalys_se:.3f})",

@@ -18,7 +18,7 @@ def checkpoints(total: int, points: int = POINTS) -> list[int]:
 
 
 def with_blocks(running: pd.DataFrame) -> pd.DataFrame:
-    """Adds `moved` to count, strategy, measure, mean, se: by what share each block shifts the mean."""
+    """Adds to the running means the share that each block `moved` the mean."""
     ends = running[running["count"].isin(checkpoints(int(running["count"].max()), BLOCKS))]
     step = ends.groupby(["strategy", "measure"], sort=False)["mean"].diff().abs()
     return running.assign(moved=(step / ends["mean"].abs()).mask(step == 0, 0.0))

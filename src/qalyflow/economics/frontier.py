@@ -59,7 +59,7 @@ def quadrant(extra_cost: float, extra_qalys: float) -> str:
 
 
 def incremental(summary: pd.DataFrame, willingness_to_pay: float) -> pd.DataFrame:
-    """From `strategy`, `cost`, `qalys` and perhaps `life_years`. The first row is the comparator."""
+    """From strategy, cost, qalys and perhaps life_years. The first row is the comparator."""
     table = summary[["strategy", "cost", "qalys"]].reset_index(drop=True)
     table["status"], table["icer"] = frontier(table["cost"], table["qalys"])
     table["net_benefit"] = willingness_to_pay * table["qalys"] - table["cost"]

@@ -22,7 +22,7 @@ NONE = -1e300  # a category that is not given
 def pack(table: Lookup, number: int) -> np.ndarray:
     method = ("step", "linear", "log_linear").index(table.between)
     one_sex = table.is_life_table and len(table.series) == 1
-    header = [number, method, len(table.series), table.has_numeric_key, one_sex]
+    header: list[float] = [number, method, len(table.series), table.has_numeric_key, one_sex]
     start = HEADER + DESCRIPTION * len(table.series)
     rows = []
     for series in table.series:

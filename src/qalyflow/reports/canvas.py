@@ -21,7 +21,7 @@ from qalyflow.storage import whole_file
 
 WIDTH = 6.6  # inches: the text of an A4 page
 INK, FAINT = "#222222", "#999999"
-_STYLE: Any = {
+STYLE: Any = {
     "font.size": 8.5,
     "axes.titlesize": 8.5,
     "axes.labelsize": 8.5,
@@ -49,7 +49,7 @@ _STYLE: Any = {
 def save(figure: Figure, folder: Path) -> None:
     with matplotlib.rc_context(), warnings.catch_warnings():
         matplotlib.rcdefaults()  # a user's own matplotlibrc must not change a report
-        matplotlib.rcParams.update(_STYLE)
+        matplotlib.rcParams.update(STYLE)
         warnings.filterwarnings("ignore", "Glyph .* missing")
         drawing = figure.draw()
         if engine := drawing.get_layout_engine():
@@ -134,7 +134,7 @@ def strategy_key(look: Look, strategies: Iterable[str], points: bool = False) ->
     ]
 
 
-def reference_line(label: str, dashes: str = "--") -> Line2D:
+def reference_line(label: str, dashes: Any = "--") -> Line2D:
     return Line2D([], [], color=INK, linewidth=0.8, linestyle=dashes, label=label)
 
 

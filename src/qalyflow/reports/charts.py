@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -50,7 +51,7 @@ def draw_frontier(look: Look, table: pd.DataFrame) -> Drawing:
         efficient["incremental_qalys"], efficient["incremental_cost"], color=INK, linewidth=0.9
     )
     for row in table.itertuples():
-        marker = {
+        marker: dict[str, Any] = {
             "marker": look.marker(row.strategy),
             "markeredgecolor": "white",
             "markeredgewidth": 0.5,
@@ -75,7 +76,11 @@ def draw_plane(look: Look, draws: pd.DataFrame) -> Drawing:
     for key in look.compared:
         x, y = (wide[name][key] - look.compares * wide[name][first] for name in ("qalys", "cost"))
         shown = slice(MOST_POINTS // len(look.compared))
-        style = {"color": look.colour(key), "marker": look.marker(key), "linestyle": "none"}
+        style: dict[str, Any] = {
+            "color": look.colour(key),
+            "marker": look.marker(key),
+            "linestyle": "none",
+        }
         axes.plot(
             x.iloc[shown],
             y.iloc[shown],
@@ -106,7 +111,7 @@ def draw_tornado(
     look: Look, strategy: str, measure: str, bars: pd.DataFrame, labels: list[str]
 ) -> Drawing:
     dark = look.colour(strategy)
-    light = tuple(0.55 + 0.45 * part for part in to_rgb(dark))
+    light: Any = tuple(0.55 + 0.45 * part for part in to_rgb(dark))
     legend = [Patch(color=light, label="Parameter low"), Patch(color=dark, label="Parameter high")]
     labels = [wrap(label, 56) for label in labels]
     drawing, (axes,) = frame(
@@ -152,14 +157,17 @@ def draw_by_strategy(
 
 
 def draw_map(look: Look, cells: pd.DataFrame, x_label: str, y_label: str) -> Drawing:
-    """`cells` holds the best strategy's key or, where there is only one strategy, its net benefit."""
+    """`cells` holds the best strategy's key or, if there is only one, its net benefit."""
     keys = list(look.strategies)
     best = [key for key in keys if (cells == key).any(axis=None)] if look.compares else []
     drawing, (axes,) = frame(
         1, 3.4, [Patch(color=look.colour(k), label=look.strategies[k]) for k in best]
     )
     edges = [np.arange(size + 1) - 0.5 for size in cells.shape[::-1]]
-    grid = {"edgecolors": "white", "linewidth": 0.6 if max(cells.shape) <= 30 else 0}
+    grid: dict[str, Any] = {
+        "edgecolors": "white",
+        "linewidth": 0.6 if max(cells.shape) <= 30 else 0,
+    }
     if look.compares:
         colours = ListedColormap([look.colour(key) for key in keys])
         axes.pcolormesh(

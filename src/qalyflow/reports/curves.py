@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -75,7 +76,7 @@ def _draw(axes: Axes, look: Look, panel: Panel) -> None:
     if not pd.api.types.is_numeric_dtype(rows["x"]):
         names = list(rows["x"].unique())
         rows = rows.assign(x=rows["x"].map(names.index))
-        turned = {"rotation": 45, "ha": "right"} if len(names) > 6 else {}
+        turned: dict[str, Any] = {"rotation": 45, "ha": "right"} if len(names) > 6 else {}
         axes.set_xticks(range(len(names)), [wrap(name, 14) for name in names], **turned)
         axes.set_xlim(-0.5, len(names) - 0.5)
     groups = list(rows.groupby("strategy", sort=False))
@@ -83,7 +84,7 @@ def _draw(axes: Axes, look: Look, panel: Panel) -> None:
         # Earlier lines are wider, so that one shows beneath another that runs the same course.
         colour = look.colour(key) if key else INK
         width = 1.2 if len(groups) > 3 else 1.3 + 1.1 * (len(groups) - 1 - order)
-        style = {
+        style: dict[str, Any] = {
             "linestyle": look.dashes(key) if key else "-",
             "drawstyle": "steps-mid" if panel.steps else "default",
         }
@@ -125,7 +126,7 @@ def draw_inputs(
     They are grey, since colours stand for strategies.
     """
     groups = list(rows.groupby(by, sort=False))[:12]
-    styles = [
+    styles: list[dict[str, Any]] = [
         {"color": (INK, FAINT, "#666666")[i % 3], "linestyle": ("-", "--", ":", "-.")[i % 4]}
         for i in range(len(groups))
     ]

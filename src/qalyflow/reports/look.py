@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
@@ -65,7 +66,7 @@ class Look:
         index = list(self.strategies).index(strategy)
         return MARKERS[(index + index // len(MARKERS)) % len(MARKERS)]
 
-    def dashes(self, strategy: str) -> str:
+    def dashes(self, strategy: str) -> Any:
         return ("-", "--", ":", "-.")[list(self.strategies).index(strategy) // len(PALETTE) % 4]
 
     def in_money(self, title: str, per: str = "") -> str:

@@ -51,7 +51,7 @@ def _check_values(case: Case) -> None:
 
 
 def check_study(path: Path, changes: Iterable[Change] = (), stage: str | None = None) -> Study:
-    """The study, or an error with all its problems: those of one stage's runs, or of all stages'."""
+    """The study, or an error with all its problems: in one stage's runs, or in all."""
     problems = Problems()
     study = load_study(path, changes, problems)
     with problems.gather():

@@ -62,7 +62,7 @@ def _summarise(run: Run, table: pd.DataFrame) -> None:
 
 
 def _noise_note(study: Study, table: pd.DataFrame) -> list[tuple[str, str]]:
-    """Chance between people widens every interval and raises EVPI, so say how much of it there is."""
+    """Chance between people widens every interval and raises EVPI, so say how much there is."""
     price, count = study.willingness_to_pay, len(study.strategies)
     benefit = (price * table["qalys"] - table["cost"]).to_numpy().reshape(-1, count)
     cost, qalys, _, both = (table[name].to_numpy().reshape(-1, count) for name in NOISE)

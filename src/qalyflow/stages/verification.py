@@ -175,5 +175,8 @@ def _mean_findings(study: Study, drawn: dict[str, np.ndarray]) -> Iterator[tuple
             failed = abs(values.mean() - centre) > allowed or abs(centre - value) > spread
             yield (
                 failed,
-                f"{name} is {value:.4g}, its distribution's mean {centre:.4g}, its sample's {values.mean():.4g}",
+                (
+                    f"{name} is {value:.4g}, its distribution's mean {centre:.4g}, its sample's"
+                    f" {values.mean():.4g}"
+                ),
             )

@@ -129,7 +129,8 @@ class _Reader:
             return self._mapping(node, key)
         if isinstance(node, SequenceNode):
             return [self.convert(item, (*key, i)) for i, item in enumerate(node.value)]
-        return None if node.value in ("", "~", "null") and not node.style else _text(node.value)
+        is_plain = not getattr(node, "style", None)
+        return None if is_plain and node.value in ("", "~", "null") else _text(node.value)
 
     def _mapping(self, node: MappingNode, key: Key) -> dict[str, Any]:
         merged: dict[str, Any] = {}

@@ -131,14 +131,19 @@ def _factorise(covariance: np.ndarray, place: Place) -> tuple[np.ndarray, str]:
     least = eigenvalues.min(initial=0)
     if not least > LEAST_EIGENVALUE:
         raise place.error(
-            f"no distribution has this covariance (least eigenvalue of the correlations {least:.3g})",
+            "no distribution has this covariance (least eigenvalue of the correlations"
+            f" {least:.3g})",
             "check it against its source, and give more digits",
         )
     root = vectors * np.sqrt(np.maximum(eigenvalues, 0)) @ vectors.T
     factor = root * (sd / np.linalg.norm(root, axis=1))[:, None]
     if least > -1e-12:
         return factor, ""
-    return factor, (
-        f"is slightly indefinite, as rounding can make it (least eigenvalue of the correlations "
-        f"{least:.2g}). It was repaired by setting that eigenvalue to zero, keeping the variances."
+    return (
+        factor,
+        (
+            "is slightly indefinite, as rounding can make it (least eigenvalue of the correlations"
+            f" {least:.2g}). It was repaired by setting that eigenvalue to zero, keeping the"
+            " variances."
+        ),
     )

@@ -87,7 +87,7 @@ class Parameters:
 
     def sample(self, uniforms: Callable[[str], np.ndarray]) -> dict[str, np.ndarray]:
         """The uncertain parameters, given the uniforms of each one's own stream."""
-        drawn = {}
+        drawn: dict[str, np.ndarray] = {}
         for joint in self.joints:
             if joint.names:
                 rows = joint.sample(np.array([uniforms(name) for name in joint.names]))

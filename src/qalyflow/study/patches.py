@@ -92,7 +92,7 @@ def _assign(data: dict[str, Any], parts: list[str], change: Change) -> Key:
     node: Any = data
     key: Key = ()
     while True:
-        part: str | int
+        part: Any  # an index or a key
         if isinstance(node, list):
             if parts[0] not in map(str, range(len(node))):
                 raise change.place.error(

@@ -7,6 +7,8 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from qalyflow import limits
 from qalyflow.errors import Place, Problems, quoted, suggest
 from qalyflow.study import expressions as ex
@@ -222,7 +224,7 @@ class StateReader:
             )
         age = ex.number(0) if ageless else self.definitions["age"]
         matrices, error = table.per_cycle(self.timing.cycle)
-        for i, j in zip(*matrices.any(axis=0).nonzero(), strict=True):
+        for i, j in np.argwhere(matrices.any(axis=0)):
             key = f"{name}[{i},{j}]"
             series = Series((), bands.keys, matrices[:, i, j], bands.end)
             outside = table.band_of_age.outside

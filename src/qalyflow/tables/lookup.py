@@ -94,8 +94,10 @@ class Lookup:
             if series.codes[: len(codes)] == codes:
                 upper = "up to" if self.between == "step" else "to"
                 return (
-                    f"table '{self.name}' is read at {self.key_names[0]} = {key:.10g}, but its rows "
-                    f"reach from {series.keys[0]:g} {upper} {series.end:g}",
+                    (
+                        f"table '{self.name}' is read at {self.key_names[0]} = {key:.10g}, but its"
+                        f" rows reach from {series.keys[0]:g} {upper} {series.end:g}"
+                    ),
                     "add rows, or give the table `outside: nearest`",
                 )
         known = "; ".join(", ".join(series.categories) for series in self.series[:12])

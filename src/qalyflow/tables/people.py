@@ -27,7 +27,7 @@ def read_people(path: Path, wanted: Iterable[str], options: ReadOptions) -> Peop
     """Columns take the spelling of the `wanted` names that they match."""
     names = list(dict.fromkeys([*wanted, "age", "sex"]))
     sheet = read_sheet(path, [*names, *(s for name in names for s in synonyms(name))], options)
-    named = {}
+    named: dict[int, str] = {}
     for name in names:
         if (column := sheet.find(name, *synonyms(name))) is not None:
             named.setdefault(column, name)

@@ -127,7 +127,8 @@ class Sheet:
         if sex is None and cell.is_number(text):
             used = sorted({as_text(code) for code in self.columns[column]})
             raise self.place(self.columns[column].index(text), column).error(
-                f"sex is coded as {' and '.join(used[:5])}, and the file does not say which is which",
+                f"sex is coded as {' and '.join(used[:5])}, and the file does not say which is"
+                " which",
                 f"add `sex_codes` beside `file`, as in {{{used[0]}: male, {used[-1]}: female}}",
             )
         return sex or as_text(text)

@@ -157,9 +157,9 @@ class _Walk:
                 tunnels, mass = self._merge(groups + ([stayed[state]] if state in stayed else []))
                 if mass.any():
                     self.occupancy[k, state] += mass.sum()
-                    results = self._collect(k, state, (tunnels, mass), on_entry=False)
+                    exits = self._collect(k, state, (tunnels, mass), on_entry=False)
                     if k < self.timing.cycles:
-                        staying[state] = self._move(k, state, (tunnels, mass), results, arriving)
+                        staying[state] = self._move(k, state, (tunnels, mass), exits, arriving)
         alive = self.occupancy[:, [not state.dead for state in self.definition.states]].sum(axis=1)
         self.accrual[:, LIFE_YEARS + UNDISCOUNTED] = alive * self.years
         self.accrual[:, LIFE_YEARS] = alive * self.years * self.discount[LIFE_YEARS]

@@ -149,7 +149,8 @@ class StateModel:
             failed = _run_kernel(
                 tabulator.program.source, np.array(settings), tabulator.edges, self._counted,
                 tables.leave, tables.changes, tables.bounds, tables.rewards, tables.hoisted,
-                tables.offsets, start, personal, outcomes, accrual, log, blocks, members, luck, status,
+                tables.offsets, start, personal, outcomes, accrual, log, blocks, members,
+                luck, status,
             )  # fmt: skip
             if failed >= 0:
                 raise self._fault(

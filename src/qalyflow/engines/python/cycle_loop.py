@@ -83,7 +83,8 @@ def run_lives(
         for k in range(len(clock) - 1):
             now = clock[k, 0]
             moment = k, dt, now, clock[k, 1], clock[k, 2]
-            living = due = 0
+            living = 0
+            due: Any = 0
             for i in range(count):
                 alive_before[i] = lane(block, i).alive
                 living += alive_before[i] > 0

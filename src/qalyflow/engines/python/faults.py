@@ -32,9 +32,14 @@ def explain(error: Exception, study: Study, layout: Layout) -> tuple[str, str]:
             )
         case "queue full", event:
             return (
-                f"the queue overflows on scheduling '{events[event]}': "
-                f"{limits.QUEUED_EVENTS} events are pending",
-                "cancel those that no longer apply, and let a repeating event schedule its successor",
+                (
+                    f"the queue overflows on scheduling '{events[event]}': "
+                    f"{limits.QUEUED_EVENTS} events are pending"
+                ),
+                (
+                    "cancel those that no longer apply, and let a repeating event schedule its"
+                    " successor"
+                ),
             )
         case "no row", packed, key, *codes:
             table = study.tables(study.parameters.base)[tables[int(packed.flat[NUMBER])]]

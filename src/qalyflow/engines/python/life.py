@@ -140,7 +140,7 @@ def weibull(life: Life, stream: int, shape: float, scale: float) -> float:
 
 
 def gompertz(life: Life, stream: int, shape: float, rate: float) -> float:
-    """A waiting time with hazard rate * exp(shape * t). With a negative shape it may be infinite."""
+    """A waiting time with hazard rate * exp(shape * t). A negative shape may make it infinite."""
     time = exponential(life, stream, rate)
     if shape == 0 or rate == 0:
         return time
@@ -178,7 +178,7 @@ def lookup(
 
 
 def age_at_death(life: Life, stream: int, table: Table, age: float, sex: float = NONE) -> float:
-    """For a person alive at `age`, from a life table or other yearly rates by whole years of age."""
+    """For a person alive at `age`, from a life table or other yearly rates by whole ages."""
     if table.ndim != 2:
         fail("not steps", table)
         return math.nan

@@ -49,7 +49,10 @@ def diagram_blocks(tables: Tables, number: str) -> Iterator[Block]:
     ]
     if from_all:
         arrows = [arrow for arrow in arrows if arrow[1] not in from_all]
-        caption += f" Every living state that is reached also leads to {listed(states[name] for name in from_all)}."
+        caption += (
+            " Every living state that is reached also leads to"
+            f" {listed(states[name] for name in from_all)}."
+        )
     yield Figure(f"{number}_diagram", caption, partial(draw_diagram, states, arrows, dead))
 
 
@@ -102,7 +105,8 @@ def transition_blocks(look: Look, tables: Tables, number: str) -> Iterator[Block
         for (origin, target), rows in moves.groupby(["from", "to"], sort=False)
         if (origin, target) in commonest
     ]
-    caption = f"Transitions in each {'year' if 'event' in labels(tables, 'model') else 'cycle'}, {per} at the start."
+    interval = "year" if "event" in labels(tables, "model") else "cycle"
+    caption = f"Transitions in each {interval}, {per} at the start."
     caption += f" The {MOST_MOVES} commonest of {len(totals)} are shown." * (
         len(totals) > MOST_MOVES
     )

@@ -53,8 +53,9 @@ def finding(look: Look, table: pd.DataFrame) -> str:
     first = table.iloc[0]
     if not look.compares:
         return (
-            f"{look.comparator} costs {look.money(first['cost'])} and yields "
-            f"{rounded(first['qalys'], 4)} QALYs per person. With one strategy there is no comparison."
+            f"{look.comparator} costs {look.money(first['cost'])} and yields"
+            f" {rounded(first['qalys'], 4)} QALYs per person. With one strategy there is no"
+            " comparison."
         )
     best = best_strategy(table, look.willingness_to_pay)
     others = table.iloc[1:]
@@ -69,7 +70,10 @@ def finding(look: Look, table: pd.DataFrame) -> str:
         if len(table) > 2
         else "higher net benefit"
     )
-    text = f"At a willingness to pay of {look.threshold}, {verdict} the {of_all}. {_against(look, rival)}"
+    text = (
+        f"At a willingness to pay of {look.threshold}, {verdict} the {of_all}."
+        f" {_against(look, rival)}"
+    )
     if abs(rival["incremental_net_benefit"]) < 1.96 * rival.get("incremental_net_benefit_se", 0):
         text += " That is within Monte Carlo error of zero, so this run does not settle the choice."
     return text
@@ -80,8 +84,9 @@ def _against(look: Look, row: pd.Series) -> str:
     money = f"{'costs' if cost > 0 else 'saves'} {look.money(abs(cost))}{' more' * int(cost > 0)}"
     health = f"{'gains' if qalys > 0 else 'loses'} {rounded(abs(qalys))} QALYs"
     text = (
-        f"Against {look.comparator}, {look.named(row['strategy'])} "
-        f"{money if cost else 'costs the same'} and {health if qalys else 'yields the same QALYs'} per person"
+        f"Against {look.comparator}, {look.named(row['strategy'])}"
+        f" {money if cost else 'costs the same'} and {health if qalys else 'yields the same QALYs'}"
+        " per person"
     )
     if not pd.isna(row["pairwise_icer"]):
         ratio = look.money(row["pairwise_icer"])

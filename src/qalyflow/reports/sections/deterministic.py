@@ -31,7 +31,8 @@ def blocks(results: Results) -> Iterator[Block]:
     size, noun = study.population.size, people_noun(tables)
     yield Heading("Results")
     yield Paragraph(
-        f"{decision.finding(look, tables['incremental'])} The run has {size:,} {noun} in each strategy."
+        f"{decision.finding(look, tables['incremental'])} The run has {size:,} {noun} in each"
+        " strategy."
     )
     yield from map(
         Paragraph, [*(study.states.notes if study.states else ()), *notes(tables, "model")]
@@ -139,7 +140,10 @@ def attribute_blocks(look: Look, tables: Tables) -> Iterator[Block]:
         )
     if panels:
         title = look.title(look.against("net_benefit"))
-        caption = f"{look.name(look.against('net_benefit'))} by each attribute at the start; a continuous one is cut into tenths."
+        caption = (
+            f"{look.name(look.against('net_benefit'))} by each attribute at the start; a continuous"
+            " one is cut into tenths."
+        )
         caption += " Bands and bars are 95% Monte Carlo intervals." * (len(look.compared) <= 3)
         yield Figure("03_attributes", caption, partial(draw_panels, look, panels, title))
         columns = [
@@ -159,8 +163,9 @@ def pairing_blocks(look: Look, tables: Tables) -> Iterator[Block]:
             dict.fromkeys(str(rounded(f, 2)) for f in (factors.min(), factors.max()))
         )
         yield Paragraph(
-            f"Every strategy is run on the same {people_noun(tables)} with the same random numbers. That pairing "
-            f"shrinks the standard error of incremental net benefit by a factor of {span}, against independent runs."
+            f"Every strategy is run on the same {people_noun(tables)} with the same random numbers."
+            " That pairing shrinks the standard error of incremental net benefit by a factor of"
+            f" {span}, against independent runs."
         )
 
 
@@ -183,5 +188,6 @@ def _precision_blocks(look: Look, table: pd.DataFrame) -> Iterator[Block]:
             *(_by_row(look, title, rows, column) for column, title in titles.items()),
             Column("People needed", [Number(count) for count in rows["people_needed"]]),
         ],
-        "The wanted half-width is 1% of the mean, unless the study sets a precision for net benefit.",
+        "The wanted half-width is 1% of the mean, unless the study sets a precision for net"
+        " benefit.",
     )

@@ -76,7 +76,10 @@ def _life_table(results: Results, name: str, number: int, rows: pd.DataFrame) ->
         ]
         return [*keys, *risks, *others]
 
-    note = "Survival runs from the table's first age. Life expectancy takes the rate as constant between ages."
+    note = (
+        "Survival runs from the table's first age. Life expectancy takes the rate as constant"
+        " between ages."
+    )
     tens = rows[rows["age"] % 10 == 0] if len(rows) > MOST_PRINTED else rows
     yield Table(
         f"01 Table {number} in short", f"The life table {name}, abridged.", columns(tens), note
@@ -95,9 +98,15 @@ def _lookup(results: Results, name: str, number: int, rows: pd.DataFrame) -> Ite
             table.between, "interpolated in logs"
         )
         draw = partial(
-            draw_inputs, rows, "key", table.key_names[0], "category", {table.value_name: "value"},
-            logarithmic="value" if table.between == "log_linear" else "", steps=table.between == "step",
-        )  # fmt: skip
+            draw_inputs,
+            rows,
+            "key",
+            table.key_names[0],
+            "category",
+            {table.value_name: "value"},
+            logarithmic="value" if table.between == "log_linear" else "",
+            steps=table.between == "step",
+        )
         yield Figure(f"01_table_{number}", f"The table {name}, read {between}.", draw)
     columns = [*keys, _each_rounded(table.value_name, rows["value"], 6)]
     yield Table(
@@ -116,7 +125,8 @@ def _matrices(results: Results, name: str, number: int, rows: pd.DataFrame) -> I
     )
     yield Table(
         f"01 Table {number} in short",
-        f"The moves of {name}, with their least and greatest probability over {rows['age'].nunique()} age bands.",
+        f"The moves of {name}, with their least and greatest probability over"
+        f" {rows['age'].nunique()} age bands.",
         [texts("From", ranges["from"]), texts("To", ranges["to"])]
         + [
             numbers(title, ranges[end], digits=1, least=5)

@@ -73,7 +73,8 @@ def _population(study: Study, noun: str) -> Iterator[Block]:
     population = study.population
     origin = f", read from {study.inputs.files['population'][0].name}" if population.file else ""
     yield Paragraph(
-        f"The base case simulates {population.size:,} {noun}{origin}, the same ones in every strategy."
+        f"The base case simulates {population.size:,} {noun}{origin}, the same ones in every"
+        " strategy."
     )
     drawn = {
         name: attribute.text for name, attribute in population.attributes.items() if attribute.text
@@ -87,12 +88,18 @@ def _engine(study: Study, kind: str) -> str:
     code = f"Its equations are the Python source {study.spec.model.python}."
     if kind == "event":
         return (
-            f"The model is a discrete-event simulation in continuous time, over a horizon of {horizon}. "
-            f"Costs and utilities accrue exactly between events. {code}"
+            "The model is a discrete-event simulation in continuous time, over a horizon of"
+            f" {horizon}. Costs and utilities accrue exactly between events. {code}"
         )
-    text = f"The model is a microsimulation over a horizon of {horizon}, in {study.timing.cycles:,} cycles of {cycle}."
+    text = (
+        f"The model is a microsimulation over a horizon of {horizon}, in {study.timing.cycles:,}"
+        f" cycles of {cycle}."
+    )
     if kind == "state":
-        return f"{text} The states' yearly costs and utilities are counted {_COUNTING[study.timing.counting]}."
+        return (
+            f"{text} The states' yearly costs and utilities are counted"
+            f" {_COUNTING[study.timing.counting]}."
+        )
     return f"{text} Outcomes are discounted to the start of their cycle. {code}"
 
 
@@ -122,10 +129,13 @@ def _states(study: Study) -> Iterator[Block]:
         return
     rows = []
     for name, state in model.states.items():
-        costs = [_pairs(state.cost), state.entry_cost and f"on entry, {_pairs(state.entry_cost)}"]
+        costs = [
+            _pairs(state.cost),
+            f"on entry, {_pairs(state.entry_cost)}" if state.entry_cost else "",
+        ]
         utility = [
             state.utility or "dead",
-            state.entry_qalys and f"on entry, {state.entry_qalys} QALYs",
+            f"on entry, {state.entry_qalys} QALYs" if state.entry_qalys else "",
         ]
         moves = f"yearly rates, {_pairs(state.rates)}" if state.rates else _pairs(state.to)
         if model.transitions and not state.dead:
@@ -178,7 +188,10 @@ def _parameters(study: Study) -> Table:
     ]
     columns += [Column("Value (95% interval)", values), texts("Distribution", kinds)]
     columns.append(texts("Source", (spec.source or "not stated" for spec in specs.values())))
-    note = "Names in square brackets are those of the formulas. A distribution with no mean stated has the value as its mean."
+    note = (
+        "Names in square brackets are those of the formulas. A distribution with no mean stated has"
+        " the value as its mean."
+    )
     return Table("07 Parameters", "Every parameter of the model.", columns, note)
 
 

@@ -50,8 +50,8 @@ def method(results: Results) -> str:
     tables, parameters = results["probabilistic"], results.study.parameters
     draws, people = len(tables["parameters"]), int(notes(tables, "people")[0])
     text = (
-        f"The probabilistic analysis has {draws:,} draws of the {len(parameters.distributions)} uncertain "
-        f"parameters, each run on {people:,} people with new random numbers."
+        f"The probabilistic analysis has {draws:,} draws of the {len(parameters.distributions)}"
+        f" uncertain parameters, each run on {people:,} people with new random numbers."
     )
     return " ".join(
         [text, *notes(tables, "noise"), *(joint.note for joint in parameters.joints)]
@@ -70,13 +70,17 @@ def finding(look: Look, tables: Tables) -> str:
             look.column(m, *rows.loc[[m], ["mean", "low", "high"]].T.to_numpy()).cells[0]
             for m in ("cost", "qalys")
         )
-        return f"Over {draws:,} draws, the means and 95% intervals are {cost} for cost and {qalys} for QALYs."
+        return (
+            f"Over {draws:,} draws, the means and 95% intervals are {cost} for cost and {qalys} for"
+            " QALYs."
+        )
     best = best_strategy(tables["incremental"], look.willingness_to_pay)
     chance = _at_threshold(look, tables["acceptability"]).set_index("strategy")["probability"][best]
     evpi = _at_threshold(look, tables["information"])["evpi"].iloc[0]
     return (
-        f"Over {draws:,} probabilistic draws, {look.named(best)} is best on average, and best in "
-        f"{percent(chance)} of them. Removing all uncertainty would be worth {look.money(evpi)} per person."
+        f"Over {draws:,} probabilistic draws, {look.named(best)} is best on average, and best in"
+        f" {percent(chance)} of them. Removing all uncertainty would be worth {look.money(evpi)}"
+        " per person."
     )
 
 
@@ -130,7 +134,8 @@ def uncertainty_blocks(look: Look, tables: Tables) -> Iterator[Block]:
     ]
     yield Figure(
         "04_acceptability",
-        "The probability that each strategy is best. The frontier shows it only for the strategy with the highest expected net benefit.",
+        "The probability that each strategy is best. The frontier shows it only for the strategy"
+        " with the highest expected net benefit.",
         partial(draw_panels, look, panels, "Probability of being best", look.threshold),
     )
     columns = [numbers(axis, curves["wtp"]), look.names(curves["strategy"])]
@@ -150,8 +155,9 @@ def information_blocks(look: Look, tables: Tables, label: Callable[[str], str]) 
         _at_threshold(look, information)["evpi"].iloc[0],
     )
     yield Paragraph(
-        f"At {look.threshold}, the expected value of perfect information (EVPI) is {look.money(evpi)} per person. "
-        "It is the expected loss of choosing the strategy that is best on average."
+        f"At {look.threshold}, the expected value of perfect information (EVPI) is"
+        f" {look.money(evpi)} per person. It is the expected loss of choosing the strategy that is"
+        " best on average."
     )
     mark = [look.willingness_to_pay]
     panels = [
@@ -180,10 +186,14 @@ def information_blocks(look: Look, tables: Tables, label: Callable[[str], str]) 
     title = look.in_money("EVPPI per person")
     if valued.empty:
         yield Paragraph(
-            "Learning any one parameter or group alone would not change the decision: each EVPPI is about 0."
+            "Learning any one parameter or group alone would not change the decision: each EVPPI is"
+            " about 0."
         )
     else:
-        caption = f"The value of learning one parameter or group (EVPPI) at {look.threshold}, by spline regression."
+        caption = (
+            f"The value of learning one parameter or group (EVPPI) at {look.threshold}, by spline"
+            " regression."
+        )
         caption += " The others are worth less, or nothing." * (len(valued) < len(parts))
         yield Figure(
             "04_evppi",

@@ -76,7 +76,10 @@ def _findings(results: Results, has_tornado: bool) -> Iterator[str]:
     base, draws = results["deterministic"], results["probabilistic"]
     failed = checks["check"][checks["status"] == "failed"]
     if len(failed):
-        yield f"Do not rely on these results yet. Verification failed for: {listed(f'“{name}”' for name in failed)}."
+        yield (
+            "Do not rely on these results yet. Verification failed for:"
+            f" {listed(f'“{name}”' for name in failed)}."
+        )
     yield decision.finding(look, base["incremental"])
     differs = (
         len({best_strategy(t["incremental"], look.willingness_to_pay) for t in (base, draws)}) > 1
@@ -100,7 +103,10 @@ def _provenance(results: Results) -> Table:
     ):
         rows[f"Hash of the {stage} stage's inputs"] = results[stage][table].attrs["input_hash"]
     columns = [texts("Item", rows), texts("Value", rows.values())]
-    note = "A stage's hash covers the parts of the study file that it reads, the input files and the source code."
+    note = (
+        "A stage's hash covers the parts of the study file that it reads, the input files and the"
+        " source code."
+    )
     return Table("07 Reproducibility", "Versions, seed and input hashes.", columns, note)
 
 

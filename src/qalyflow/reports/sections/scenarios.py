@@ -67,7 +67,8 @@ def finding(results: Results) -> str:
     other = [f"“{labels[name]}”" for name, strategy in best.items() if strategy != base]
     if not other:
         return f"{look.named(base)} stays best in all {len(best)} scenarios."
-    return f"Of {len(best)} scenarios, the best strategy differs from the base case's in {listed(other) if len(other) <= 4 else len(other)}."
+    which = listed(other) if len(other) <= 4 else len(other)
+    return f"Of {len(best)} scenarios, the best strategy differs from the base case's in {which}."
 
 
 def comparison_blocks(results: Results) -> Iterator[Block]:
@@ -77,12 +78,15 @@ def comparison_blocks(results: Results) -> Iterator[Block]:
         best=runs["scenario"].map({n: _best(r) for n, r in runs.groupby("scenario")})
     )
     yield Paragraph(
-        "Every scenario is run on the same people with the same random numbers, so that what differs "
-        f"is the scenario alone. {finding(results)}".strip()
+        "Every scenario is run on the same people with the same random numbers, so that what"
+        f" differs is the scenario alone. {finding(results)}".strip()
     )
     rows = _comparable(look, runs)
     columns = [texts("Scenario", rows["scenario"].map(labels)), *_outcome_columns(look, rows)]
-    note = f"Net benefit values a QALY at {look.money(look.willingness_to_pay)}, unless the scenario changes that."
+    note = (
+        f"Net benefit values a QALY at {look.money(look.willingness_to_pay)}, unless the scenario"
+        " changes that."
+    )
     if len(look.compared) > 1:
         columns.append(
             texts("Best", ("yes" if flag else "" for flag in rows["best"] == rows["strategy"]))
@@ -139,12 +143,17 @@ def sweeps(results: Results) -> Iterator[tuple[str, list[Block]]]:
                 for at, own in points_by_cell
             }
             grid = pd.Series(cells).unstack().loc[rows["y"].unique(), rows["x"].unique()]
-            caption = f"{labels[name]}: {'the strategy with the highest' if look.compares else 'the'} net benefit."
+            caption = (
+                f"{labels[name]}: {'the strategy with the highest' if look.compares else 'the'} net"
+                " benefit."
+            )
             draw = partial(draw_map, look, grid, *axes.values())
         keys = [
-            texts(title, shown[f"setting{suffix}"])
-            if shown[f"value{suffix}"].isna().any()
-            else Column(title, [rounded(value, 8) for value in shown[f"value{suffix}"]])
+            (
+                texts(title, shown[f"setting{suffix}"])
+                if shown[f"value{suffix}"].isna().any()
+                else Column(title, [rounded(value, 8) for value in shown[f"value{suffix}"]])
+            )
             for suffix, title in axes.items()
         ]
         columns = [*keys, *_outcome_columns(look, shown)]

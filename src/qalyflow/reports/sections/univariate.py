@@ -35,15 +35,16 @@ def blocks(results: Results) -> Iterator[Block]:
         yield Paragraph("No parameter has a distribution or a range, so there is nothing to vary.")
     else:
         yield Paragraph(
-            "Each parameter is set to its two bounds in turn, with the same people and the same random "
-            f"numbers as the base case. {finding(results)}"
+            "Each parameter is set to its two bounds in turn, with the same people and the same"
+            f" random numbers as the base case. {finding(results)}"
         )
         shown = (
             look.compared if len(look.compared) <= MOST_TORNADOES else [leading_strategy(results)]
         )
         if shown != look.compared:
             yield Paragraph(
-                "The figures show the alternative with the highest net benefit. The workbook has all."
+                "The figures show the alternative with the highest net benefit. The workbook has"
+                " all."
             )
         for strategy in look.compared:
             if strategy in shown:
@@ -69,10 +70,14 @@ def finding(results: Results) -> str:
     bars = _bars(results, leading_strategy(results), "net_benefit")
     if not (bars["swing"] > 0).any():
         return "No parameter moves the net benefit within its bounds."
-    text = f"Varied one at a time, the parameter that matters most is “{results.label(bars['parameter'].iloc[0])}”."
+    text = (
+        "Varied one at a time, the parameter that matters most is"
+        f" “{results.label(bars['parameter'].iloc[0])}”."
+    )
     flips = [f"“{results.label(name)}”" for name in bars["parameter"][bars["decision_changes"]]]
     if flips:
-        return f"{text} The best strategy changes within the bounds of {listed(flips) if len(flips) <= 4 else f'{len(flips)} parameters'}."
+        which = listed(flips) if len(flips) <= 4 else f"{len(flips)} parameters"
+        return f"{text} The best strategy changes within the bounds of {which}."
     return text + " None changes the best strategy within its bounds." * results.look.compares
 
 
@@ -89,7 +94,8 @@ def tornado_figures(results: Results, strategy: str, *measures: str) -> Iterator
         if bars.empty:
             continue
         labels = [
-            f"{results.label(bar.parameter)} ({rounded(bar.low)}\u00a0to\u00a0{rounded(bar.high)}){' †' * bar.one_sided}"
+            f"{results.label(bar.parameter)} ({rounded(bar.low)}\u00a0to\u00a0{rounded(bar.high)})"
+            + " †" * bar.one_sided
             for bar in bars.itertuples()
         ]
         caption = f"Tornado: {look.name(look.against(measure))}{_of(results, strategy)}."
@@ -121,7 +127,8 @@ def bounds_table(results: Results, strategy: str, printed: bool) -> Table:
     ]
     return Table(
         f"05 Bounds {list(look.strategies).index(strategy) + 1}",
-        f"{look.title(look.against('net_benefit'))}{_of(results, strategy)}, at the bounds of each parameter.",
+        f"{look.title(look.against('net_benefit'))}{_of(results, strategy)}, at the bounds of each"
+        " parameter.",
         [*columns, *([texts("Remark", remarks)] if any(remarks) else [])],
         f"The base case of this analysis is {look.money(bars['base'].iloc[0])}.",
         printed,
@@ -134,8 +141,8 @@ def threshold_sentences(results: Results) -> list[str]:
         label = f"“{results.label(row.parameter)}”"
         if math.isnan(row.threshold):
             sentences.append(
-                f"There is no threshold for {label} from {rounded(row.low, 4)} to {rounded(row.high, 4)}: "
-                f"{named(row.best_below)} is best throughout."
+                f"There is no threshold for {label} from {rounded(row.low, 4)} to"
+                f" {rounded(row.high, 4)}: {named(row.best_below)} is best throughout."
             )
         else:
             sentences.append(

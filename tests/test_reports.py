@@ -1,0 +1,216 @@
+import base64
+import html
+import json
+import re
+from xml.etree import ElementTree
+
+import docx
+import matplotlib
+import openpyxl
+import pandas as pd
+import pytest
+from PIL import Image
+from support import SMALL, command
+
+import qalyflow
+from qalyflow.catalogue import STAGES
+from qalyflow.reports import canvas
+from qalyflow.reports.build import stage_report, write_stage_report
+from qalyflow.reports.document import Figure, Number, numbers, rounded
+from qalyflow.reports.sections.results import Results
+from qalyflow.study.study import load_study
+
+LABELS = ["<script>", "=1+1", "$5 to $10", "Größe", "_a & b {{ x }}"]
+LONG = "a very long name that some committee has thought up for this"
+AWKWARD = SMALL | {
+    "title": LABELS[0],
+    "currency": "$",
+    "strategies": {
+        f"s{i}": {"label": label, "set": {"dose": i}}
+        for i, label in enumerate(LABELS + [f"Strategy {i}, {LONG}" for i in range(5)])
+    },
+    "parameters": {
+        "dose": 0,
+        "risk": {"value": 0.2, "distribution": "beta(se=0.05)", "label": LABELS[2]},
+    },
+    "population": {"size": 200, "attributes": {"age": "uniform(low=40, high=60)"}},
+    "model": {
+        "initial": "t0",
+        "states": {
+            f"t{i}": {
+                "label": f"State {i}, {LONG}",
+                "cost": {LABELS[1]: "900 * dose ** 2", LONG: 10 * i},
+                "utility": 1 - i / 20,
+                "to": {f"t{i + 1}": "risk * 2 / (1 + dose)"},
+            }
+            for i in range(11)
+        }
+        | {"t11": {"dead": True}},
+    },
+    "analyses": {
+        "probabilistic": {"draws": 40},
+        "univariate": {"thresholds": {"risk": [0.01, 0.4]}},
+    },
+    "scenarios": {
+        "both": {
+            "label": LABELS[3],
+            "sweep": {"risk": [0.1, 0.3], "time.cycle": ["1 year", "6 months"]},
+        }
+    },
+}
+
+pytestmark = pytest.mark.xdist_group("reports")
+
+
+def run_all(path):
+    for stage in STAGES.values():
+        qalyflow.run(path, stage.name, out=path.parent / stage.folder)
+    return Results(load_study(path), path.parent)
+
+
+@pytest.fixture(scope="module")
+def published(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("published")
+    (folder / "awkward.yaml").write_text(json.dumps(AWKWARD))
+    results = run_all(folder / "awkward.yaml")
+    write_stage_report(results.study, "publication", folder, folder)
+    return results, folder
+
+
+def test_labels_appear_as_typed_everywhere(published):
+    _, folder = published
+    page = (folder / "07_publication.html").read_text()
+    word = {
+        cell.text
+        for table in docx.Document(folder / "07_publication.docx").tables
+        for cell in table.columns[0].cells
+    }
+    cells = [
+        cell
+        for sheet in openpyxl.load_workbook(folder / "tables.xlsx")
+        for row in sheet.rows
+        for cell in row
+    ]
+    figure = set(ElementTree.parse(folder / "figures" / "03_frontier.svg").getroot().itertext())
+    assert "<script" not in page and not any(cell.data_type == "f" for cell in cells)
+    for label in LABELS:
+        assert f"<td>{html.escape(label)}</td>" in page
+        assert label in word and label in figure and label in {cell.value for cell in cells}
+
+
+def test_the_page_needs_nothing_else(published):
+    page = (published[1] / "07_publication.html").read_text()
+    for address in re.findall(r'(?:href|src)="([^"]*)"', page):
+        assert address.startswith("data:") or f'id="{address.removeprefix("#")}"' in page
+    ElementTree.fromstring(base64.b64decode(re.search(r"base64,([^\"]*)", page)[1]))
+
+
+def test_the_formats_agree_with_each_other_and_with_the_stored_tables(published):
+    results, folder = published
+    page, word = (
+        (folder / "07_publication.html").read_text(),
+        docx.Document(folder / "07_publication.docx"),
+    )
+    in_page = [html.unescape(cell) for cell in re.findall(r"<t[dh](?: [^>]*)?>(.*?)</t[dh]>", page)]
+    assert in_page == [
+        cell.text for table in word.tables for row in table.rows for cell in row.cells
+    ]
+    captions = [
+        html.unescape(f"{a} {b}") for a, b in re.findall(r"caption><b>(.*?)</b> (.*?)</", page)
+    ]
+    assert captions == [p.text for p in word.paragraphs if p.style.name == "Caption"]
+    assert [p.text for p in word.paragraphs if p.style.name == "Heading 1"][:2] == [
+        "Findings",
+        "Methods",
+    ]
+    sheet = pd.read_excel(folder / "tables.xlsx", "03 Outcomes", header=2, nrows=10)
+    assert list(sheet["Cost ($)"]) == pytest.approx(
+        list(results["deterministic"]["summary"]["cost"]), rel=1e-14
+    )
+
+
+def test_figures_are_300_dpi_and_the_same_every_time(published, tmp_path):
+    results, folder = published
+    figure = next(
+        b
+        for b in stage_report(results, "probabilistic").blocks
+        if getattr(b, "name", "") == "04_plane"
+    )
+    canvas.save(figure, tmp_path)
+    for name in ("04_plane.svg", "04_plane.png"):
+        assert (tmp_path / name).read_bytes() == (folder / "figures" / name).read_bytes()
+    assert Image.open(tmp_path / "04_plane.png").info["dpi"] == pytest.approx((300, 300), abs=0.01)
+
+
+def test_nothing_is_clipped_or_overlaps_with_ten_strategies_and_long_names(published):
+    figures = [b for b in stage_report(published[0], "publication").blocks if isinstance(b, Figure)]
+    assert len(figures) >= 10
+    for figure in figures:
+        with matplotlib.rc_context(canvas.STYLE):
+            drawing = figure.draw()
+            drawing.draw_without_rendering()
+            parts = [axes.get_tightbbox() for axes in drawing.axes if axes.axison]
+            parts += [
+                part.get_window_extent()
+                for part in (*drawing.legends, *drawing.texts, *drawing.axes[0].texts)
+            ]
+        for index, box in enumerate(parts):
+            assert drawing.bbox.padded(1).contains(*box.p0) and drawing.bbox.padded(1).contains(
+                *box.p1
+            ), figure.name
+            assert not any(box.padded(-1).overlaps(other) for other in parts[:index]), figure.name
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"population": {"size": 1}, "analyses": {"probabilistic": {"draws": 1}}},
+        {
+            "strategies": {"a": {}, "b": {}},
+            "willingness_to_pay": 0,
+            "analyses": {"probabilistic": {"draws": 30}},
+        },
+        {
+            "model": {"initial": "only", "states": {"only": {"utility": 1}}},
+            "analyses": {"probabilistic": {"draws": 2}},
+        },
+    ],
+    ids=["one person and draw", "equal strategies", "one state and no cost"],
+)
+def test_bare_studies_still_read_well(study, changes):
+    results = run_all(study(**changes))
+    for stage in STAGES:
+        for _, block in stage_report(results, stage).numbered():
+            if isinstance(block, Figure) and stage != "publication":
+                block.draw()
+            words = getattr(block, "text", "") + str(getattr(block, "printed_rows", ""))
+            assert not re.search(r"\b(nan|inf|None)\b", words.replace("'None'", "")), (stage, words)
+
+
+def test_rounding():
+    assert [
+        str(n) for n in (rounded(1234.56), rounded(-0.012345), rounded(2.0), Number(-1e-9, 2))
+    ] == ["1,235", "−0.0123", "2", "0.00"]
+    assert str(numbers("x", [0.284], [0.0004], least=3).cells[0]) == "0.2840 (0.0004)"
+
+
+def test_analyse_a_german_spreadsheet(tmp_path):
+    (tmp_path / "r.csv").write_bytes(
+        "Ergebnisse\n\nStrategy;Cost;QALYs\nÄlter;1.000,00;1,5\nNeu;4.000,00;1,6\n".encode("cp1252")
+    )
+    done = command("analyse", tmp_path / "r.csv", "--wtp", 50000, "--out", tmp_path)
+    assert done.returncode == 0 and "30,000 per QALY" in done.stdout
+    assert qalyflow.read_table(tmp_path / "incremental.parquet")["icer"][1] == pytest.approx(30_000)
+    assert "“Neu” has the higher net benefit" in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("rows", "words"),
+    [
+        ({"strategy": ["a", "A"]}, "row 2.*duplicate"),
+        ({"strategy": ["a", "b"], "draw": [1, 2]}, "draw 1 lacks a strategy"),
+    ],
+)
+def test_analyse_refuses_incomplete_results(rows, words):
+    with pytest.raises(qalyflow.InputError, match=words):
+        qalyflow.analyse(pd.DataFrame(rows | {"cost": 1, "qalys": 1}), wtp=1)
