@@ -204,6 +204,21 @@ def test_patients_keep_their_order_and_a_cut_row_is_refused(file, study):
     )
 
 
+def test_a_misspelt_sex_is_refused(file, study):
+    file("sex,age\nmale,30\nfemal,35\n", "people.csv")
+    path = study(population={"file": "people.csv"}, model=states(cost='sex == "female"'))
+    assert "row 3, column 'sex': 'femal' is no known sex" in refusal(path)
+
+
+def test_encodings_beyond_the_western_one(tmp_path):
+    path = tmp_path / "table.csv"
+    path.write_bytes("age;group;cost\n0;Высокий риск;5\n0;Низкий риск;6\n".encode("cp1251"))
+    assert lookup(path, ("age", "group"))(0, category_code("низкий риск")) == 6
+    path.write_bytes("age;group;cost\n0;größer;5\n0;früh;6\n".encode() + b"0;sp\xe4t;7\n")
+    with pytest.raises(InputError, match="line 4.*stray byte"):
+        lookup(path, ("age", "group"))
+
+
 def test_a_workbook_with_two_tables_needs_a_sheet(tmp_path):
     with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
         pd.DataFrame({"About": ["Made by hand"]}).to_excel(book, sheet_name="Notes")

@@ -44,13 +44,17 @@ def tidy(text: str) -> str:
     return " ".join(text.split())
 
 
+def _folded(text: str) -> str:
+    return unicodedata.normalize("NFKC", tidy(text)).casefold()
+
+
 def as_text(cell: Cell) -> str:
     return cell if isinstance(cell, str) else f"{cell:.15g}"
 
 
 def plain_name(cell: Cell) -> str:
     """A header or a state with case, spaces and punctuation set aside."""
-    return re.sub(r"[\W_]+", "_", tidy(as_text(cell)).casefold()).strip("_")
+    return re.sub(r"[\W_]+", "_", _folded(as_text(cell))).strip("_")
 
 
 def read_number(cell: Cell, decimal: str) -> float | None:
@@ -100,7 +104,7 @@ def category_code(label: str) -> float:
     It depends on the text alone, so people, tables and formulas agree without a shared list.
     A number stands for itself; the half keeps words apart from whole numbers.
     """
-    word = re.sub(r"[\s_]+", " ", tidy(label).casefold())
+    word = re.sub(r"[\s_]+", " ", _folded(label))
     number = read_number(word, ".")
     if number is not None:
         return number

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import re
 from pathlib import Path
 
 from qalyflow.errors import Place
@@ -14,7 +15,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_WINDOWS_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp850"]
+_LATIN_PAGES = ["cp1252", "cp1250", "cp1254", "cp1257"]
+_OTHER_PAGES = ["cp1251", "cp1253", "cp932", "gbk", "cp949", "cp950"]
 
 
 def check_size(path: Path, size: int, limit: int) -> None:
@@ -39,7 +41,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 def decode(path: Path, content: bytes, encoding: str | None = None) -> tuple[str, str]:
     """The text with plain line ends, and the name of its encoding."""
-    encoding = encoding or _detect(content)
+    encoding = encoding or _detect(path, content)
     try:
         text = content.decode(encoding)
     except (UnicodeError, LookupError):
@@ -53,7 +55,7 @@ def decode(path: Path, content: bytes, encoding: str | None = None) -> tuple[str
     return text.replace("\r\n", "\n").replace("\r", "\n"), encoding
 
 
-def _detect(content: bytes) -> str:
+def _detect(path: Path, content: bytes) -> str:
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return encoding
@@ -62,12 +64,23 @@ def _detect(content: bytes) -> str:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
         content.decode("utf-8")
-    except UnicodeDecodeError:
-        from charset_normalizer import from_bytes
-
-        matches = from_bytes(content, cp_isolation=_WINDOWS_PAGES)
-        # A few accents fit many pages equally well, and then the Western one is the likeliest.
-        if not matches or any("cp1252" in match.could_be_from_charset for match in matches):
-            return "cp1252"
-        return str(matches[0].encoding)
+    except UnicodeDecodeError as error:
+        text = content.decode("utf-8", "replace")
+        if sum(c > "\x7f" for c in text) > 3 * text.count("\ufffd"):
+            raise Place(str(path), content.count(b"\n", 0, error.start) + 1).error(
+                "the file is UTF-8 but for a stray byte on this line", "retype that character"
+            ) from None
+        return _windows_page(content)
     return "utf-8"
+
+
+def _windows_page(content: bytes) -> str:
+    from charset_normalizer import from_bytes
+
+    # Latin scripts have accents here and there; other scripts have whole words beyond ASCII.
+    pages = _OTHER_PAGES if re.search(rb"[\x80-\xff]{4}", content) else _LATIN_PAGES
+    matches = from_bytes(content, cp_isolation=pages)
+    # A few accents fit many pages equally well, and then the Western one is the likeliest.
+    if not matches or any("cp1252" in match.could_be_from_charset for match in matches):
+        return "cp1252"
+    return str(matches[0].encoding)

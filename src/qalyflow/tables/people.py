@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from qalyflow.errors import Problems
+from qalyflow.errors import Problems, quoted
 from qalyflow.tables.cells import SEX_COLUMNS, category_code, plain_name
 from qalyflow.tables.lookup import synonyms
 from qalyflow.tables.sheet import ReadOptions, Sheet, read_sheet
+
+_SEXES = ("male", "female", "diverse", "other", "unknown")
+MOST_LISTED = 12
 
 
 @dataclass(frozen=True)
@@ -51,5 +55,17 @@ def read_people(path: Path, wanted: Iterable[str], options: ReadOptions) -> Peop
 
 def _read_categories(sheet: Sheet, column: int) -> tuple[np.ndarray, dict[float, str]]:
     texts = sheet.labels(column)
-    codes = {text: category_code(text) for text in sorted(set(texts))}
+    counts = Counter(texts)
+    codes = {text: category_code(text) for text in sorted(counts)}
+    if plain_name(sheet.headers[column]) in SEX_COLUMNS:
+        # A misspelt "female" would silently fail every test for it.
+        for text in (text for text in counts if text.casefold() not in _SEXES):
+            raise sheet.place(texts.index(text), column).error(
+                f"{quoted(text)} is no known sex",
+                f"use {', '.join(_SEXES)}, or translate it with `sex_codes`",
+            )
+    if len(counts) <= MOST_LISTED:
+        sheet.note(
+            f"{sheet.headers[column]} is " + ", ".join(f"{t} ({counts[t]:,})" for t in codes)
+        )
     return np.array([codes[text] for text in texts]), {code: text for text, code in codes.items()}
