@@ -9,7 +9,7 @@ if ! command -v slurmctld slurmd sbatch munged >/dev/null; then
   apt-get update -qq
   DEBIAN_FRONTEND=noninteractive apt-get install -y -qq slurmctld slurmd slurm-client munge
 fi
-make -C "$checkout" .venv/installed
+make -s -C "$checkout" .venv/installed
 python -m pip install --quiet --constraint "$checkout/requirements.txt" snakemake-executor-plugin-slurm
 
 work=$(mktemp -d)
@@ -40,6 +40,14 @@ NodeName=localhost NodeAddr=127.0.0.1 CPUs=$(nproc) RealMemory=8000
 PartitionName=local Nodes=localhost Default=YES State=UP
 CONF
 
+# The executor clears SLURM_CONF inside jobs, and a real cluster has its file in /etc/slurm.
+mkdir "$work/bin"
+for tool in srun sbatch squeue scontrol sinfo scancel; do
+  printf '#!/bin/sh\nSLURM_CONF=%s exec %s "$@"\n' "$SLURM_CONF" "$(command -v $tool)" >"$work/bin/$tool"
+  chmod +x "$work/bin/$tool"
+done
+export PATH="$work/bin:$PATH"
+
 mungekey --create --keyfile "$work/munge.key"
 munged --foreground --force --key-file "$work/munge.key" --socket "$work/munge.socket" \
   --pid-file "$work/munged.pid" --seed-file "$work/munged.seed" 2>"$work/munged.log" &
@@ -56,7 +64,8 @@ qalyflow init "$work/project"
 cd "$work/project"
 sed -i 's/draws: 1000,/draws: 1000, shard_draws: 250,/' config/studies/sick_sicker.yaml
 snakemake --profile workflow/profiles/slurm --slurm-status-command squeue \
-  --slurm-init-seconds-before-status-checks 3 --config studies=sick_sicker
+  --seconds-between-status-checks 2 --slurm-init-seconds-before-status-checks 2 --retries 0 \
+  --config studies=sick_sicker || { tail -n 20 .snakemake/slurm_logs/*/*/*.log "$work"/slurmd.log; exit 1; }
 
 python - <<'PYTHON'
 import qalyflow
