@@ -28,7 +28,7 @@ def compile_times() -> None:
 def race(name: str, people: int, target: int) -> None:
     # heormodel's `simpson` has darthtools' weights.
     study = shipped(name, {"time.counting": "simpson_darth"} if name == "sick_sicker_time" else {})
-    peer, many = getattr(peers, name)(study, people), people * target // 2
+    peer, many = getattr(peers, name)(study, people), people * target
     ours = means(study, many)
     errors = ours.errors(paired=False)[:, :2] * np.sqrt(1 + many / people)
     distance = np.abs((peer() - ours.means[:, :2]) / errors).max()

@@ -46,11 +46,15 @@ def _fail(*_: Any) -> Any:
 
 
 @overload(primitives.require, **_INLINE)
-def _require(*_: Any) -> Any:
-    def require(life: Any, holds: bool, problem: str, *details: Any) -> None:
+def _require(life: Any, *_: Any) -> Any:
+    def mark(life: Any, holds: bool, problem: str, *details: Any) -> None:
         life.faulty |= not holds
 
-    return require
+    def stop(life: Any, holds: bool, problem: str, *details: Any) -> None:
+        if not holds:
+            raise Fault
+
+    return mark if life.typeof("totals").shape[1] > 1 else stop
 
 
 class FunctionValue(types.WrapperAddressProtocol):
@@ -81,7 +85,7 @@ class _Code:
             values,
         )
 
-    def integer(self, argument: int, kind: Any = types.int64) -> Any:
+    def number(self, argument: int, kind: Any = types.int64) -> Any:
         return self.context.cast(self.builder, self.values[argument], self.kinds[argument], kind)
 
     def pointer(self, array: int, index: int, lanes: int) -> Any:
@@ -89,7 +93,7 @@ class _Code:
         data = self.context.make_array(kind)(self.context, self.builder, self.values[array]).data
         vector = ir.VectorType(self.context.get_data_type(kind.dtype), lanes)
         return self.builder.bitcast(
-            self.builder.gep(data, [self.integer(index)]), vector.as_pointer()
+            self.builder.gep(data, [self.number(index)]), vector.as_pointer()
         )
 
     def load(self, array: int, index: int, lanes: int) -> Any:
@@ -117,10 +121,15 @@ def _private_copy(code: _Code) -> Any:
     return copy
 
 
+@_implements(primitives.fma, lambda a, b, c: types.float64)
+def _fma(code: _Code) -> Any:
+    return code.builder.fma(*(code.number(argument, types.float64) for argument in range(3)))
+
+
 @_implements(primitives.lane, lambda block, index: block)
 def _lane(code: _Code) -> Any:
     words = code.builder.bitcast(code.values[0], ir.IntType(64).as_pointer())
-    shifted = code.builder.gep(words, [code.integer(1)], inbounds=True)
+    shifted = code.builder.gep(words, [code.number(1)], inbounds=True)
     return code.builder.bitcast(shifted, code.values[0].type)
 
 
@@ -132,7 +141,7 @@ def _mask_below(code: _Code) -> Any:
 
 @_implements(primitives.lowest_bit, lambda mask: types.int64)
 def _lowest_bit(code: _Code) -> Any:
-    return code.builder.cttz(code.integer(0), ir.IntType(1)(1))
+    return code.builder.cttz(code.number(0), ir.IntType(1)(1))
 
 
 @_implements(primitives.count_at_most, lambda bounds, start, value: types.int64)
@@ -140,7 +149,7 @@ def _count_at_most(code: _Code) -> Any:
     builder, bounds, value = (
         code.builder,
         code.load(0, 1, BOUND_LANES),
-        code.integer(2, types.int32),
+        code.number(2, types.int32),
     )
     repeated = ir.Constant(bounds.type, None)
     for lane in range(BOUND_LANES):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from fractions import Fraction
 from typing import Any, TypeVar
 
 import numpy as np
@@ -38,7 +39,7 @@ def fail(problem: str, *details: Any) -> None:
 
 
 def require(life: Any, holds: bool, problem: str, *details: Any) -> None:
-    """Compiled, this only marks the life, which is replayed when it has ended."""
+    """Where people run side by side, this only marks the life, to be replayed at its end."""
     if not holds:
         fail(problem, *details)
 
@@ -48,6 +49,13 @@ def finite(amount: float) -> float:
     if not math.isfinite(amount):
         fail("not finite", amount)
     return amount
+
+
+def fma(a: float, b: float, c: float) -> float:
+    """a * b + c with one rounding: one instruction when compiled, and the same bits here."""
+    if not math.isfinite(a * b + c):
+        return a * b + c
+    return np.float64(Fraction(a) * Fraction(b) + Fraction(c))
 
 
 def private_copy(record: Any) -> Any:

@@ -95,17 +95,14 @@ def step(life: Life, person: Record, p: Record) -> None:
     surgery = needs_surgery(score, person, p)
     present = survive(life, death_rate(bleed_rate, person, p), person, p)
 
-    if on_prophylaxis:
-        weekly_iu = in_vials(p.prophylaxis_dose * weight_kg, p)
-        add_cost(life, PROPHYLAXIS, present * weekly_iu * (days / 7) * p.price_per_iu)
+    weekly_iu = in_vials(p.prophylaxis_dose * weight_kg, p) if on_prophylaxis else 0.0
+    add_cost(life, PROPHYLAXIS, present * weekly_iu * (days / 7 * p.price_per_iu))
     add_cost(life, BLEED_TREATMENT, present * bleeds * iu_per_bleed(weight_kg, p) * p.price_per_iu)
-    add_cost(
-        life, HOSPITAL, present * bleeds * p.share_admitted * p.admission_days * p.price_icu_day
-    )
-    if surgery:
-        add_cost(life, HOSPITAL, present * p.surgery_days * p.price_ward_day)
-        cover = p.joint_bleed_dose * weight_kg * p.price_per_iu
-        add_cost(life, SURGERY, present * (p.price_surgery + cover))
+    admissions = bleeds * (p.share_admitted * p.admission_days * p.price_icu_day)
+    ward_stay = p.surgery_days * p.price_ward_day if surgery else 0.0
+    add_cost(life, HOSPITAL, present * (admissions + ward_stay))
+    operation = p.price_surgery + p.joint_bleed_dose * p.price_per_iu * weight_kg
+    add_cost(life, SURGERY, present * operation if surgery else 0.0)
 
     utility = baseline_utility(age, person, p) - joint_loss(score, p) - bleed_loss(bleeds, days, p)
     if surgery:

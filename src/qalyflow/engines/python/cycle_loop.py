@@ -14,13 +14,13 @@ from qalyflow.engines.primitives import finite, lane, lowest_bit, private_copy
 from qalyflow.engines.python.life import (
     Fields,
     Life,
-    add_utility,
+    add_product,
     begin_life,
     declared,
     do_nothing,
     end_life,
 )
-from qalyflow.engines.seam import CATEGORIES, LIFE_YEARS, UNDISCOUNTED
+from qalyflow.engines.seam import CATEGORIES, LIFE_YEARS, QALYS, UNDISCOUNTED
 from qalyflow.tables.lookup import ROUNDING
 
 init = birthday = step = final = (
@@ -43,7 +43,9 @@ def live(life: Life, years: float, utility: float) -> None:
     discounted_years = finite(years) * life.effect_discount
     life.totals[LIFE_YEARS, 0] += discounted_years
     life.totals[LIFE_YEARS + UNDISCOUNTED, 0] += years
-    add_utility(life, years, discounted_years, utility)
+    weight = 1.0 if life.unit_utility else finite(utility)
+    add_product(life, QALYS, discounted_years, weight)
+    add_product(life, QALYS + UNDISCOUNTED, years, weight)
 
 
 def record(life: Life, measure: int, value: float) -> None:

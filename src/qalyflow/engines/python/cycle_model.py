@@ -18,7 +18,7 @@ LUCKY_COPIES = 20_000
 
 class CycleRunner(Runner):
     loop = cycle_loop.run_lives
-    chunk = 2048
+    lives_at_once = 8192
     lanes = cycle_loop.LANES
 
     def _layout(self) -> Layout:

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from numpy import uint64 as at  # an unsigned index spares the test for a negative one
 
-from qalyflow.engines.elementary import SERIES_REACH, mean_exp
-from qalyflow.engines.primitives import fail, finite
+from qalyflow.engines.elementary import mean_exp
+from qalyflow.engines.primitives import fail, finite, fma, not_inlined
 from qalyflow.engines.python.life import (
     Fields,
     Life,
     Record,
-    add_utility,
+    add_product,
     begin_life,
     declared,
     do_nothing,
@@ -36,7 +36,16 @@ LOG_ROW = np.dtype(
 def event_fields(states: int, events: int) -> Fields:
     counts = "state event handled queued scheduled first_dead discount_step"
     return [
-        *((name, "f8", None) for name in ("previous_time", "utility")),
+        *(
+            (name, "f8", None)
+            for name in (
+                "previous_time",
+                "utility",
+                "step_end",
+                "cost_discount_rate",
+                "effect_discount_rate",
+            )
+        ),
         *((name, "i8", None) for name in counts.split()),
         ("kinds", "i8", events),  # only its length is read, which compiles to a constant
         ("dead", "i8", states),
@@ -114,7 +123,7 @@ def die(life: Life) -> None:
 
 def set_utility(life: Life, utility: float) -> None:
     """The utility from now on. It starts at 1."""
-    life.utility = finite(utility)
+    life.utility = 1.0 if life.unit_utility else finite(utility)
 
 
 def set_cost_rate(life: Life, category: int, yearly_cost: float) -> None:
@@ -126,43 +135,49 @@ def set_cost_rate(life: Life, category: int, yearly_cost: float) -> None:
 def decay(rate: float, years: float) -> tuple[float, float]:
     """The discount factor after `years` at a continuous rate, and its integral until then."""
     x = -rate * years
-    if abs(x) > 4 * SERIES_REACH:
+    if abs(x) > 1:
         factor = math.exp(x)
         return factor, (1 - factor) / rate
-    # As exact, quicker, and in no trouble near the rate 0: a series for a quarter, doubled twice.
-    mean_factor = mean_exp(x / 4)
-    mean_factor *= 1 + x / 8 * mean_factor
-    mean_factor *= 1 + x / 4 * mean_factor
-    return 1 + x * mean_factor, years * mean_factor
+    mean_factor = mean_exp(x)  # as exact, quicker, and in no trouble near the rate 0
+    return fma(x, mean_factor, 1.0), years * mean_factor
+
+
+def begin_discount_step(life: Life, step: int) -> None:
+    life.discount_step, life.step_end = step, life.discounting[at(3 * step), 0]
+    life.cost_discount_rate = life.discounting[at(3 * step + 1), 0]
+    life.effect_discount_rate = life.discounting[at(3 * step + 2), 0]
 
 
 def accrue_until(life: Life, time: float) -> None:
     life.previous_time = life.now
-    while True:
-        step = 3 * life.discount_step
-        until = min(time, life.discounting[at(step), 0])
-        years = until - life.now
-        cost_rate, effect_rate = (
-            life.discounting[at(step + 1), 0],
-            life.discounting[at(step + 2), 0],
-        )
-        cost_factor, cost_years = effect_factor, effect_years = decay(cost_rate, years)
-        if effect_rate != cost_rate:
-            effect_factor, effect_years = decay(effect_rate, years)
-        add_utility(life, years, effect_years * life.effect_discount, life.utility)
-        cost_years *= life.cost_discount
-        yearly_cost = 0.0
-        for category in range(len(life.cost_rates)):
-            yearly_cost += life.cost_rates[category, 0]
-            life.totals[CATEGORIES + category, 0] += life.cost_rates[category, 0] * cost_years
-        life.totals[COST, 0] += yearly_cost * cost_years
-        life.totals[COST + UNDISCOUNTED, 0] += yearly_cost * years
-        life.cost_discount *= cost_factor
-        life.effect_discount *= effect_factor
-        life.now = until
-        if until == time:
-            return
-        life.discount_step += 1
+    if time > life.step_end:
+        pass_discount_steps(life, time)
+    accrue_within_step(life, time)
+
+
+@not_inlined
+def pass_discount_steps(life: Life, time: float) -> None:
+    while time > life.step_end:
+        accrue_within_step(life, life.step_end)
+        begin_discount_step(life, life.discount_step + 1)
+
+
+def accrue_within_step(life: Life, until: float) -> None:
+    years, life.now = until - life.now, until
+    cost_factor, cost_years = effect_factor, effect_years = decay(life.cost_discount_rate, years)
+    if life.effect_discount_rate != life.cost_discount_rate:
+        effect_factor, effect_years = decay(life.effect_discount_rate, years)
+    add_product(life, QALYS, effect_years, life.effect_discount * life.utility)
+    add_product(life, QALYS + UNDISCOUNTED, years, life.utility)
+    yearly_cost = -0.0  # adding to minus zero compiles to nothing
+    for category in range(len(life.cost_rates)):
+        rate = life.cost_rates[category, 0]
+        add_product(life, CATEGORIES + category, cost_years, life.cost_discount * rate)
+        yearly_cost += rate
+    add_product(life, COST, cost_years, life.cost_discount * yearly_cost)
+    add_product(life, COST + UNDISCOUNTED, years, yearly_cost)
+    life.cost_discount *= cost_factor
+    life.effect_discount *= effect_factor
 
 
 def count_life_years(life: Life) -> None:
@@ -184,7 +199,8 @@ def run_lives(lives: Any, people: Any, parameters: Any, outcomes: np.ndarray, lo
         person: Record = people[index]
         begin_life(life, index)
         life.previous_time, life.utility, life.event = 0.0, 1.0, START
-        life.state = life.handled = life.queued = life.scheduled = life.discount_step = 0
+        life.state = life.handled = life.queued = life.scheduled = 0
+        begin_discount_step(life, 0)
         for category in range(len(life.cost_rates)):
             life.cost_rates[category, 0] = 0.0
         init(life, person, p)
@@ -224,7 +240,7 @@ def _log(log: Any, rows: int, life: Life, before: tuple[int, float, float]) -> i
         row.origin, row.target = before[0], life.state
         row.cost_rate, row.utility = (
             life.cost_rates.sum(),
-            1.0 if life.unit_utility else life.utility,
+            life.utility,
         )
         row.cost = life.totals[COST + UNDISCOUNTED, 0] - before[1]
         row.qalys = life.totals[QALYS + UNDISCOUNTED, 0] - before[2]

@@ -32,7 +32,7 @@ from qalyflow.study.parameters import Values
 
 class EventRunner(Runner):
     loop = event_loop.run_lives
-    chunk = 16384
+    lives_at_once = 32_768
     lanes = 1
 
     def _layout(self) -> Layout:

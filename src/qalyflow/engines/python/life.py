@@ -1,7 +1,7 @@
 """What the steps of any Python model can do with `life`: draw, read tables, and add outcomes.
 
 Arrays of `life` have a last axis for the people who run side by side; 0 is always this person.
-Nothing here raises in compiled code or loops over data, so that a step can be vectorised.
+There, the common operations neither raise nor loop, so that a step can be vectorised.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ from numpy import uint64 as at  # an unsigned index spares the test for a negati
 from qalyflow.engines import packed
 from qalyflow.engines.elementary import minus_log
 from qalyflow.engines.packed import NONE
-from qalyflow.engines.primitives import fail, finite, not_inlined, require
+from qalyflow.engines.primitives import fail, finite, fma, not_inlined, require
 from qalyflow.engines.seam import CATEGORIES, COST, QALYS, UNDISCOUNTED
 from qalyflow.engines.streams import to_uniform, words
 from qalyflow.tables.cells import category_code
@@ -198,19 +198,22 @@ def age_at_death(life: Life, stream: int, table: Table, age: float, sex: float =
     return since + hazard_left / rate if rate > 0 else math.inf
 
 
+def add_product(life: Life, column: int, amount: float, factor: float) -> None:
+    life.totals[at(column), 0] = fma(amount, factor, life.totals[at(column), 0])
+
+
 def add_cost(life: Life, category: int, amount: float) -> None:
     """A cost that falls now."""
     declared(category, len(life.cost_rates), "cost category")
-    present_value = finite(amount) * life.cost_discount
-    life.totals[COST, 0] += present_value
+    add_product(life, COST, finite(amount), life.cost_discount)
+    add_product(life, CATEGORIES + category, amount, life.cost_discount)
     life.totals[COST + UNDISCOUNTED, 0] += amount
-    life.totals[at(CATEGORIES + category), 0] += present_value
 
 
 def add_qalys(life: Life, amount: float) -> None:
     """A gain of QALYs now or, if negative, a loss."""
     counted = 0.0 if life.unit_utility else finite(amount)
-    life.totals[QALYS, 0] += counted * life.effect_discount
+    add_product(life, QALYS, counted, life.effect_discount)
     life.totals[QALYS + UNDISCOUNTED, 0] += counted
 
 
@@ -219,9 +222,3 @@ def count(life: Life, what: int, amount: float = 1.0) -> None:
     first = CATEGORIES + len(life.cost_rates)
     declared(what, len(life.totals) - first, "count")
     life.totals[at(first + what), 0] += finite(amount)
-
-
-def add_utility(life: Life, years: float, discounted_years: float, utility: float) -> None:
-    weight = 1.0 if life.unit_utility else finite(utility)
-    life.totals[QALYS, 0] += discounted_years * weight
-    life.totals[QALYS + UNDISCOUNTED, 0] += years * weight

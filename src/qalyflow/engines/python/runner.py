@@ -44,7 +44,7 @@ class Runner:
     loop: Callable[..., int]
     layout: Layout
     times: np.ndarray
-    chunk: int
+    lives_at_once: int
     lanes: int  # people who run side by side
 
     def __init__(self, study: Study, source: Source, interpreted: bool, unit_utility: bool) -> None:
@@ -70,6 +70,7 @@ class Runner:
             "unit_utility": unit_utility,
             "stream_ids": [stream_id(f"model:{name}") for name in declaration._streams],
         }
+        self.chunk = max(self.lives_at_once // len(study.strategies), 1024)
         self._packed: dict[str, np.ndarray] = {}
 
     def _layout(self) -> Layout:
