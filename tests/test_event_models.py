@@ -189,3 +189,19 @@ def test_event_log_is_the_same_compiled_and_interpreted():
     )
     assert {"start", "invitation", "onset", "other_death", "end"} <= set(slow["event"])
     pd.testing.assert_frame_equal(slow, fast, check_exact=True)
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ('person.n = 2 if person.sex == "male" else 1', "line 5: nothing in a step is text"),
+        ("person.n = np.random.rand() > 0.5", "line 5: these random numbers"),
+        ("person.n += 0.5", "declare it as float"),
+        ("life.alive *= -1", "life.alive is -1"),
+    ],
+)
+def test_python_that_would_be_silently_wrong(study, tmp_path, line, words):
+    head = "import numpy as np\nfrom qalyflow.cycles import CycleModel\n"
+    body = f"model = CycleModel(fields={{'n': int}})\ndef step(life, person, p):\n    {line}\n"
+    (tmp_path / "mine.py").write_text(head + body)
+    assert words in refusal(study(model={"python": "mine.py"}))

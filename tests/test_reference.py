@@ -55,7 +55,7 @@ EXACT = [
 def test_cohort_is_exact_and_the_microsimulation_within_four_errors(name, patch, exact):
     cohort = qalyflow.run(shipped(name), "cohort", set=patch)
     sampled = qalyflow.run(shipped(name), "deterministic", set=patch | {"population.size": 50_000})
-    assert "exact" in set(cohort["notes"]["text"])
+    assert "is exact" in cohort["notes"]["text"].item()
     for index, values in enumerate(exact):
         row = sampled["summary"].iloc[index]
         assert list(cohort["summary"].iloc[index][OUTCOMES]) == pytest.approx(values, rel=1e-6)

@@ -163,8 +163,8 @@ def test_continuous_attribute_in_a_table_and_a_risk(study, stage):
 
 @pytest.mark.parametrize("counting", ["half_cycle", "start", "end", "simpson"])
 def test_summary_is_the_mean_of_the_people(study, tmp_path, counting):
-    (tmp_path / "people.csv").write_text("Yearly Cost\n15\n5\n")
-    model = states(cost="yearly_cost")
+    (tmp_path / "people.csv").write_text("Cost,time\n15,7\n5,9\n")
+    model = states(cost="cost * (time < 3)")
     path = study(
         time=timing("2 years", counting=counting), population={"file": "people.csv"}, model=model
     )
@@ -245,6 +245,7 @@ def test_a_new_value_compiles_nothing(study):
         ({"to": {"dead": "-p_die"}}, ["is -0.1", "p_die = 0.1"]),
         ({"to": {"dead": "0 if state_time * time < 9 else 2"}}, ["is 2 in cycle 3"]),
         ({"rates": {"dead": -1}}, ["the rate from 'well' to 'dead' is -1"]),
+        ({"to": {"well": 0.5, "dead": 0.25}}, ["sum to 0.75", "`rest`"]),
         ({"to": {"deed": 0.1}}, ["unknown state 'deed'", "'dead'"]),
         ({"to": {"dead": "p_dye"}}, ["unknown name 'p_dye'", "'p_die'"]),
         ({"cost": "1 / (cycle - 4)"}, ["cycle 4", "divide(1, 0)"]),

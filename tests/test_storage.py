@@ -11,7 +11,7 @@ import pytest
 from support import ROOT, command
 
 import qalyflow
-from qalyflow.storage import TableWriter
+from qalyflow.storage import TableWriter, write_text
 
 FORMAT_1 = ROOT / "tests" / "format1"
 
@@ -52,6 +52,17 @@ def test_an_interruption_leaves_the_old_tables(tmp_path):
         raise KeyboardInterrupt
     assert [path.name for path in tmp_path.iterdir()] == ["a.parquet"]
     assert qalyflow.read_table(tmp_path / "a.parquet")["x"].item() == 1
+
+
+def test_what_a_killed_writer_left_is_cleared(tmp_path):
+    code = (
+        "import os, pathlib, qalyflow.storage as storage\n"
+        "with storage.whole_file(pathlib.Path('a')) as partial: partial.touch(); os._exit(1)"
+    )
+    subprocess.run([sys.executable, "-c", code], cwd=tmp_path)
+    assert [path.suffix for path in tmp_path.iterdir()] == [".part"]
+    write_text(tmp_path / "a", "whole")
+    assert [path.name for path in tmp_path.iterdir()] == ["a"]
 
 
 def test_a_full_disk_leaves_no_table_and_no_traceback(study, tmp_path):

@@ -383,3 +383,19 @@ def test_json_schema_is_current_and_accepts_the_shipped_studies():
     for path in shipped("cervix").parent.glob("*.yaml"):
         validator.validate(json.loads(json.dumps(YAML(typ="safe").load(path))))
     assert not validator.is_valid(SMALL | {"titel": "x"})
+
+
+@pytest.mark.parametrize(
+    ("patch", "words"),
+    [
+        ({"time.cycle": "1 month"}, "stay the same per cycle"),
+        ({"time.cycle": "1 month", "p_die": "prob(0.1)"}, None),
+        ({"discount.cost": 1}, "For 1%, write 0.01"),
+        ({"model.states.well.utility": 85}, "above that of full health"),
+        ({"population.file": "people.csv", "population.attributes.age": 75}, "to no effect"),
+    ],
+)
+def test_likely_slips_earn_a_caution(study, tmp_path, caplog, patch, words):
+    (tmp_path / "people.csv").write_text("age\n60\n")
+    qalyflow.check(study(), set=patch)
+    assert words in caplog.text if words else not caplog.text

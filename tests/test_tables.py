@@ -141,6 +141,7 @@ def test_any_supported_form_reads_back_equal(tmp_path, cents, data):
         ("sep=;\nage;cost\n0;€5\n\n1;−6\n;\nTotal;-1\n", {}, [5, -6]),
         ('"age" "cost"\n"1" 0 5\n"2" 1 6\n', {}, [5, 6]),
         ("Year,age,cost\n2016,0,1\n2017,0,5\n2017,1,6\n", {"where": {"year": "2017"}}, [5, 6]),
+        ('age,cost\n"[0,1)",5\n"[1,5)",6\n', {}, [5, 6]),
         ("Age group, Cost \n<1,5\n1–4,6\n", {}, [5, 6]),
     ],
 )
@@ -160,6 +161,7 @@ def test_ordinary_files(file, text, options, expected):
         ("age,cost\n0,NA\n1,inf\n2,3\n", "row 2, .*'NA' is not a number(?s:.*)row 3, .*'inf'"),
         ("age,cost\n0,1\n0,2\n", "row 3, column 'age': .*duplicate of row 2"),
         ("age,cost\n0-4,1\n10-14,2\n", "row 3, column 'age': there is a gap"),
+        ('age,cost\n"(0,5]",1\n"(5,9]",2\n', "row 2, column 'age'.*band such as 10-14"),
         ("age,cost\n0-9,1\n5-14,2\n", "overlap"),
         ("age,cost\n1,1,5\n2,2,5\n", "row 2, column 3: the row has 3 cells"),
         ("age cost x\n0 1 2\n1 3\n2 4 5\n", "row 3, .*the row has 2 cells"),
@@ -202,6 +204,14 @@ def test_patients_keep_their_order_and_a_cut_row_is_refused(file, study):
     assert "row 4, column 'age'" in refusal(
         study(population={"file": "people.csv"}, model=states(cost="age"))
     )
+
+
+def test_a_summary_row_is_no_patient(file):
+    text = "id,kg,smoker\nP1,70,TRUE\nP2,80,FALSE\n"
+    people = read_people(file(text + "Mean,75,\n"), ["kg"], ReadOptions())
+    assert (list(people.columns["kg"]), list(people.columns["smoker"])) == ([70, 80], [1, 0])
+    with pytest.raises(InputError, match="row 4.*sum or mean of kg"):
+        read_people(file(text + ",150,\n"), ["kg"], ReadOptions())
 
 
 def test_a_misspelt_sex_is_refused(file, study):

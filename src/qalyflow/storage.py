@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import glob
 import os
-import time
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
@@ -17,18 +16,14 @@ from qalyflow.version import FORMAT, VERSION
 if TYPE_CHECKING:
     import pandas as pd
 
-ABANDONED_AFTER_SECONDS = 3600
-
 
 @contextmanager
 def whole_file(path: Path) -> Iterator[Path]:
     """A temporary name to write to, renamed to `path` only if the block succeeds."""
     path.parent.mkdir(parents=True, exist_ok=True)
     for leftover in path.parent.glob(f".{glob.escape(path.name)}.*.part"):
-        with suppress(OSError):
-            if time.time() - leftover.stat().st_mtime > ABANDONED_AFTER_SECONDS:
-                leftover.unlink()
-    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.part")
+        _remove_if_abandoned(leftover)
+    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.{os.getpid()}.part")
     try:
         yield partial
         with partial.open("rb+") as stream:
@@ -36,6 +31,14 @@ def whole_file(path: Path) -> Iterator[Path]:
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _remove_if_abandoned(partial: Path) -> None:
+    import psutil
+
+    with suppress(OSError, ValueError):
+        if not psutil.pid_exists(int(partial.name.split(".")[-2])):
+            partial.unlink()
 
 
 def write_text(path: Path, text: str) -> None:

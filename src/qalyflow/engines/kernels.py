@@ -121,13 +121,20 @@ class Kernel:
 
     def _register_callees(self, function: Any, files: set[Path]) -> None:
         """Lets numba call the plain functions that `function` names, and those that they do."""
+        from numba.core.dispatcher import Dispatcher
         from numba.extending import register_jitable
 
         names = _names_in(function.__code__)
         found = [function.__globals__.get(name) for name in names]
         found += [cell.cell_contents for cell in function.__closure__ or ()]
-        found += [vars(m).get(n) for m in found if isinstance(m, types.ModuleType) for n in names]
+        for holder in found:  # which grows, to follow a chain such as qalyflow.events.cancel
+            if isinstance(holder, types.ModuleType):
+                found += [v for v in map(vars(holder).get, names) if not any(v is f for f in found)]
         for callee in found:
+            if (
+                isinstance(callee, Dispatcher) and callee.py_func is not function
+            ):  # the author's own @njit
+                self._register_callees(callee.py_func, files)
             if isinstance(callee, types.FunctionType) and callee not in _registered:
                 file = Path(callee.__code__.co_filename)
                 if file in files:

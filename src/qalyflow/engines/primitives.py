@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from fractions import Fraction
 from typing import Any, TypeVar
 
 import numpy as np
@@ -55,7 +54,8 @@ def fma(a: float, b: float, c: float) -> float:
     """a * b + c with one rounding: one instruction when compiled, and the same bits here."""
     if not math.isfinite(a * b + c):
         return a * b + c
-    return np.float64(Fraction(a) * Fraction(b) + Fraction(c))
+    (i, j), (k, m), (n, q) = (float(x).as_integer_ratio() for x in (a, b, c))
+    return np.float64((i * k * q + n * j * m) / (j * m * q))
 
 
 def private_copy(record: Any) -> Any:

@@ -40,14 +40,6 @@ def values_at(batch: Mapping[str, Value], index: int) -> Values:
     return {name: float(v[index] if np.ndim(v) else v) for name, v in batch.items()}
 
 
-def people_count(study: Study, asked: int | None) -> int:
-    """A file is run whole, as often as fits. Only a smaller number is sampled from it."""
-    size = study.population.size
-    if asked is None:
-        return size
-    return asked - asked % size if study.population.file and asked > size else asked
-
-
 def draw_people(
     study: Study, strategies: Sequence[Values], draw: int, span: range, total: int
 ) -> list[People]:

@@ -79,14 +79,13 @@ class Cohort:
     outcomes: np.ndarray
     tallies: Tallies
     method: str
-    # "exact" and "approximate" say how well it gives the microsimulation's expectation.
-    # An "average person" need not be near it at all.
-    accuracy: str
+    is_exact: bool
 
 
 class Model(Protocol):
     study: Study
     layout: Layout
+    has_comparable_cohort: bool  # an average person is not what the microsimulation averages to
     times: np.ndarray  # in years, of the rows of its tallies
     chunk: int  # people simulated at once; fixed, so that sums never depend on the threads
 

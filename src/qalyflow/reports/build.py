@@ -19,7 +19,7 @@ from qalyflow.reports.sections import (
     scenarios,
     univariate,
 )
-from qalyflow.reports.sections.results import Results
+from qalyflow.reports.sections.results import Results, caution_blocks
 from qalyflow.storage import StoredTables
 from qalyflow.study.study import Study
 
@@ -33,7 +33,10 @@ _SECTIONS = dict(
 
 
 def stage_report(results: Results, stage: str) -> Report:
-    return Report(results.study.title, STAGES[stage].title, list(_SECTIONS[stage].blocks(results)))
+    warned = caution_blocks(results.study) if stage != "life_tables" else []
+    return Report(
+        results.study.title, STAGES[stage].title, [*warned, *_SECTIONS[stage].blocks(results)]
+    )
 
 
 def write_stage_report(

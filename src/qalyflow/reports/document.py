@@ -60,7 +60,8 @@ class Estimate:
     def __str__(self) -> str:
         if any(math.isnan(number.value) for number in (self.value, *self.spread)):
             return str(self.value)
-        return f"{self.value} ({' to '.join(map(str, self.spread))})"
+        ends = "\u00a0to\u00a0".join(map(str, self.spread))  # a line may break only before them
+        return f"{self.value} ({ends})"
 
 
 Cell = str | Number | Estimate

@@ -11,7 +11,7 @@ from qalyflow.engines.seam import Cohort, Model
 from qalyflow.stages.context import Run
 from qalyflow.stages.course import course_tables
 from qalyflow.stages.outcomes import means_table, solve_cohort
-from qalyflow.study.variants import cohort_changes, cycle_changes
+from qalyflow.study.variants import cohort_study, cycle_changes
 
 NO_SOLUTION = (
     "This model has no cohort solution: it supplies none, or its attributes, clocks and visit "
@@ -20,7 +20,7 @@ NO_SOLUTION = (
 
 
 def run_stage(run: Run) -> None:
-    study = run.study.patched(cohort_changes(run.study))
+    study, _ = cohort_study(run.study)
     model = build_model(study, run.interpreted)
     solutions = solve_cohort(model)
     if not solutions:
@@ -29,7 +29,7 @@ def run_stage(run: Run) -> None:
     summary = _summary(model, solutions)
     run.write(summary=summary, incremental=incremental(summary, study.willingness_to_pay))
     run.write(**course_tables(model, [solution.tallies for solution in solutions], 1.0))
-    run.write_notes([("method", solutions[0].method), ("accuracy", solutions[0].accuracy)])
+    run.write_notes([("method", solutions[0].method)])
 
     by_cycle = []
     for change in cycle_changes(run.study):

@@ -78,8 +78,7 @@ def add_tallies(so_far: Sequence[Tallies], more: Sequence[Tallies]) -> Sequence[
 
 def comparable_cohort(model: Model) -> list[Cohort]:
     """The cohort solutions, if they are what the microsimulation should converge to."""
-    solutions = outcomes.solve_cohort(model)
-    return solutions if solutions and solutions[0].accuracy != "average person" else []
+    return outcomes.solve_cohort(model) if model.has_comparable_cohort else []
 
 
 def agreement(model: Model, moments: Moments, solutions: list[Cohort]) -> pd.DataFrame:

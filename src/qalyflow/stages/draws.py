@@ -11,7 +11,6 @@ import pyarrow as pa
 from qalyflow.engines.batch import Chunk, run_chunks
 from qalyflow.engines.build import build_model
 from qalyflow.engines.moments import Moments
-from qalyflow.engines.sampling import people_count
 from qalyflow.stages.context import Run
 from qalyflow.stages.outcomes import people_table
 from qalyflow.stages.preflight import DrawnCases
@@ -36,7 +35,7 @@ def simulate_draws(run: Run, draws: range, people_name: str) -> pd.DataFrame:
     def results() -> Iterator[np.ndarray]:
         total = None
         with run.progress(
-            "probabilistic", len(draws) * people_count(study, settings.people)
+            "probabilistic", len(draws) * study.population.count(settings.people)
         ) as advance:
             for moments, is_last, rows in run_chunks(cases, run.threads, digest):
                 total = moments if total is None else total + moments

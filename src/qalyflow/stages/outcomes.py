@@ -13,7 +13,6 @@ from qalyflow.economics.frontier import incremental
 from qalyflow.engines.batch import Case, Chunk, run_cases
 from qalyflow.engines.build import build_model
 from qalyflow.engines.moments import Moments
-from qalyflow.engines.sampling import people_count
 from qalyflow.engines.seam import Cohort, Model
 from qalyflow.stages.context import Run
 from qalyflow.study.study import Study
@@ -23,7 +22,9 @@ def base_case(
     study: Study, people: int | None, context: str = "", interpreted: bool = False
 ) -> Case:
     model = build_model(study, interpreted)
-    return Case(model, study.parameters.by_strategy(), people_count(study, people), context=context)
+    return Case(
+        model, study.parameters.by_strategy(), study.population.count(people), context=context
+    )
 
 
 def solve_cohort(model: Model) -> list[Cohort]:
@@ -76,7 +77,7 @@ def run_variants(
             yield case
 
     tables = []
-    with run.progress(what, sum(people_count(study, people) for study, _ in studies)) as advance:
+    with run.progress(what, sum(study.population.count(people) for study, _ in studies)) as advance:
         for number, moments in enumerate(run_cases(cases(), run.threads, advance)):
             model = models.pop(number)
             summary, table = decision_tables(model, moments)
@@ -95,11 +96,12 @@ def people_table(chunk: Chunk) -> pa.Table:
         "person": np.repeat(people[0].first + np.arange(count), strategies),
         "strategy": pa.array(list(study.strategies)).take(np.tile(np.arange(strategies), count)),
     }
+    taken = {"draw", *columns, *chunk.case.model.layout.columns}
     for name in study.population.attributes:
         column = np.column_stack([some.attributes[name] for some in people]).ravel()
         if levels := study.population.categories.get(name):
             codes = sorted(levels)
             column = pa.array([levels[code] for code in codes]).take(np.searchsorted(codes, column))
-        columns[name] = column
+        columns[f"attribute_{name}" if name in taken else name] = column
     by_person = np.ascontiguousarray(chunk.simulated.outcomes.T).reshape(-1, count * strategies)
     return pa.table(columns | dict(zip(chunk.case.model.layout.columns, by_person, strict=False)))

@@ -11,7 +11,7 @@ from qalyflow.engines.batch import Chunk
 from qalyflow.study.study import Study
 
 MOST_SAMPLED = 100_000
-BINS = 50
+BINS = 30
 GROUPS = 10
 PERCENTILES = {"min": 0, "p2_5": 2.5, "p25": 25, "median": 50, "p75": 75, "p97_5": 97.5, "max": 100}
 

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 from qalyflow.engines.batch import Case
 from qalyflow.engines.build import build_model
-from qalyflow.engines.sampling import draw_parameters, people_count, values_at
+from qalyflow.engines.sampling import draw_parameters, values_at
 from qalyflow.engines.seam import Model
 from qalyflow.errors import Problems
 from qalyflow.study import variants
+from qalyflow.study.cautions import cautions
 from qalyflow.study.patches import Change
 from qalyflow.study.study import Study, load_study
 
@@ -33,7 +35,7 @@ class DrawnCases:
     def _case(self, index: int) -> Case:
         study, draw = self.model.study, self.draws[index]
         values = [values_at(strategy, index) for strategy in self.strategies]
-        people = people_count(study, study.spec.analyses.probabilistic.people)
+        people = study.population.count(study.spec.analyses.probabilistic.people)
         return Case(
             self.model, values, people, draw + 1, f"draw {draw} of the probabilistic analysis"
         )
@@ -73,15 +75,22 @@ def _rehearse(study: Study, context: str, thorough: bool = False) -> None:
     _check_values(case)
     if not study.inputs.complete:
         return
+    for caution in cautions(study):
+        _warn_once(f"{study.document.path}: {caution}")
     with case.explained():
         prepared, drawn = case.prepared(), case.draw_people(range(people))
         if thorough:
             case.model.rehearse(prepared, drawn)
 
 
+@cache
+def _warn_once(text: str) -> None:
+    logging.getLogger("qalyflow").warning("Caution: %s", text)
+
+
 def _checks(study: Study) -> Iterator[tuple[str, Callable[[], None]]]:
     def check_cohort(more: list[Change]) -> None:
-        _rehearse(study.patched([*variants.cohort_changes(study), *more]), "the cohort analysis")
+        _rehearse(*variants.cohort_study(study, *more))
 
     def check_draws() -> None:
         draws = range(min(study.spec.analyses.probabilistic.draws, CHECKED_DRAWS))

@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from qalyflow.engines.sampling import draw_parameters, people_count
+from qalyflow.engines.sampling import draw_parameters
 from qalyflow.stages.context import Run
 from qalyflow.stages.decision import analyse_draws
 from qalyflow.stages.draws import NOISE, simulate_draws
@@ -57,7 +57,7 @@ def _summarise(run: Run, table: pd.DataFrame) -> None:
         parameters=parameters, **analyse_draws(draws, uncertain, groups, study.willingness_to_pay)
     )
     run.write_notes(
-        [("people", str(people_count(study, settings.people))), *_noise_note(study, table)]
+        [("people", str(study.population.count(settings.people))), *_noise_note(study, table)]
     )
 
 

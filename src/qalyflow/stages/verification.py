@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from qalyflow.engines.batch import Case, run_cases, run_chunks
-from qalyflow.engines.sampling import draw_parameters, people_count
+from qalyflow.engines.sampling import draw_parameters
 from qalyflow.engines.seam import CATEGORIES, COST, LIFE_YEARS, QALYS, UNDISCOUNTED, Model, Tallies
 from qalyflow.stages.deterministic import add_tallies, agreement, comparable_cohort
 from qalyflow.study.patches import Change
@@ -63,7 +63,7 @@ def verify(study: Study, build: Build, threads: int = 1) -> pd.DataFrame:
 
 
 def _case(model: Model, most: int) -> Case:
-    people = people_count(model.study, min(model.study.population.size, most))
+    people = model.study.population.count(min(model.study.population.size, most))
     return Case(model, model.study.parameters.by_strategy(), people)
 
 
@@ -97,7 +97,7 @@ def _against_cohort(model: Model, threads: int) -> Result:
     if distance <= MOST_ERRORS:
         return PASSED, f"{detail}; up to {MOST_ERRORS} are allowed."
     near = np.allclose(table["microsimulation"], table["cohort"], rtol=0.01)
-    if solutions[0].accuracy == "approximate" and near:
+    if near and not solutions[0].is_exact:
         return NOTED, f"{detail}, but within 1% of a cohort solution that is itself approximate."
     return FAILED, f"{detail}; only {MOST_ERRORS} are allowed."
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -80,6 +80,15 @@ class Parameters:
 
     def place(self, name: str, strategy: str = "") -> Place:
         return self.changes.get(strategy, {}).get(name, self.definitions[name]).place
+
+    def inputs(self, names: Iterable[str]) -> set[str]:
+        """These names, with all that the parameters among them are derived from."""
+        found, waiting = set(), list(names)
+        while waiting:
+            if (name := waiting.pop()) not in found:
+                found.add(name)
+                waiting += self.definitions[name].expr.names if name in self.definitions else ()
+        return found
 
     def by_strategy(self) -> list[Values]:
         """The base case of each strategy."""

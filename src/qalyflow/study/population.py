@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qalyflow.catalogue import BASE_COLUMNS
 from qalyflow.errors import InputError, Place, Problems
 from qalyflow.study import expressions as ex
 from qalyflow.study import schema
@@ -15,6 +14,7 @@ from qalyflow.study.calls import Call, is_call, parse_call
 from qalyflow.study.document import Document
 from qalyflow.study.expressions import Expr
 from qalyflow.study.formulas import (
+    MODEL_NAMES,
     Levels,
     Scope,
     check_categories,
@@ -78,9 +78,9 @@ class Population:
                 raise place.error(
                     f"'{name}' is both a column of the file and a parameter", "rename one"
                 )
-            if _names_result(name):
+            if name in MODEL_NAMES:  # in a formula it is the model's own
                 continue
-            levels = np.unique(column)
+            levels = file.distinct[name]
             few = len(levels) <= MOST_LEVELS
             self.attributes[name] = Attribute(place, column=column, levels=levels if few else None)
             if name in file.labels:
@@ -100,8 +100,8 @@ class Population:
             place = document.place("population", "attributes", name)
             with problems.gather():
                 check_name(name, place)
-                if name in parameters or _names_result(name):
-                    raise place.error(f"'{name}' also names a parameter or a result", "rename it")
+                if name in parameters:
+                    raise place.error(f"'{name}' also names a parameter", "rename it")
                 found[name] = self._read_attribute(name, text, place, scope)
         problems.raise_any()
         needs = {name: attribute.names for name, attribute in found.items()}
@@ -135,6 +135,12 @@ class Population:
         if any(read_number(label, ".") is None for label in labels):
             self.categories[name] = dict(zip(codes, labels, strict=True))
         return Attribute(place, text, call=call, levels=np.array(codes))
+
+    def count(self, asked: int | None) -> int:
+        """How many to run. A file is run whole, as often as fits; fewer are sampled from it."""
+        if asked is None:
+            return self.size
+        return asked - asked % self.size if self.file and asked > self.size else asked
 
     def require_readable(self, names: Iterable[str]) -> None:
         """Refuses, cell by cell, a column that a model needs and that could not be read."""
@@ -221,12 +227,6 @@ def pick(shares: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
     """The index of the share on which each uniform falls."""
     edges = np.cumsum(shares, axis=0)[:-1]
     return np.searchsorted(edges, uniforms) if edges.ndim == 1 else (edges < uniforms).sum(axis=0)
-
-
-def _names_result(name: str) -> bool:
-    return name in ("person", "strategy", "draw", *BASE_COLUMNS) or name.startswith(
-        ("cost_", "count_")
-    )
 
 
 def _table_levels(table: Lookup | None, place: Place) -> list[str]:

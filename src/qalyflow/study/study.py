@@ -60,9 +60,14 @@ class Study:
             if self.inputs.complete:
                 self.inputs.lookups.update(self.inputs.at(base))
         with fatal.gather():
-            self._read_population()
+            self._find_model()
         with fatal.gather():
-            self._read_model()
+            self._read_population()
+        if spec.model.states and hasattr(self, "timing") and hasattr(self, "population"):
+            with fatal.gather():
+                self.states = StateReader(
+                    document, spec, self.timing, self.inputs, self.population
+                ).read()
         if fatal.found or not hasattr(self, "population"):
             raise InputError(*fatal.found)
 
@@ -141,29 +146,35 @@ class Study:
                 if self.precision <= 0:
                     raise place.error("it is not above 0", "write an amount of money")
 
+    def _names_in_model(self) -> set[str]:
+        """Roughly, so that a file's column `BMI` serves the model's `bmi`, and the reverse."""
+        model = self.spec.model
+        if self.python_file:
+            return set(re.findall(r"person\.(\w+)", self.python_file.read_text("utf-8", "replace")))
+        formulas = re.sub(r"([\"']).*?\1", " ", "\n".join(_formula_texts(model.model_dump())))
+        return set(re.findall(r"[^\W\d]\w*", formulas)) - {
+            *self.spec.parameters,
+            *model.let,
+            *model.clocks,
+        }
+
     def _read_population(self) -> None:
         spec = self.spec
-        wanted = set(spec.population.attributes)
-        if spec.population.file:  # so that a column `BMI` serves a formula's `bmi`, and the reverse
-            words = re.findall(r"[^\W\d]\w*", str(_formula_texts(spec.model.model_dump())))
-            wanted |= set(words) - {*spec.parameters, *spec.model.let, *spec.model.clocks}
+        wanted = (
+            {*spec.population.attributes, *self._names_in_model()} if spec.population.file else ()
+        )
         people = self.inputs.read_people(wanted)
         self.population = Population(
             self.document, spec.population, spec.parameters, self.inputs.lookups, people
         )
 
-    def _read_model(self) -> None:
+    def _find_model(self) -> None:
         model, place = self.spec.model, self.document.place("model")
         others = model.states or model.initial or model.let or model.clocks or model.transitions
         if bool(model.python) == bool(others) or not (model.python or model.states):
             raise place.error("a model has either `python` or `states`", "give one of them")
         if model.python:
             self.python_file = self._find_python(model.python)
-        elif hasattr(self, "timing") and hasattr(self, "population"):
-            reader = StateReader(
-                self.document, self.spec, self.timing, self.inputs, self.population
-            )
-            self.states = reader.read()
 
     def _find_python(self, name: str) -> Path:
         place = self.document.place("model", "python")

@@ -89,7 +89,9 @@ def _report_and_mend(document: Document, data: Any, error: Any, problems: Proble
         return []
     else:
         problem = "this has no value" if given is None else f"{quoted(given)} does not fit here"
-        problems.add(place.error(problem, f"write {_WANTED.get(kind, error['msg'].lower())}"))
+        fix = f"write {_WANTED.get(kind, error['msg'].lower())}"
+        cut_number = given is None and str(last).isdecimal()
+        problems.add(place.error(problem, fix + ", with no comma between thousands" * cut_number))
     if isinstance(parent, dict):
         parent.pop(last, None)
     return [key]

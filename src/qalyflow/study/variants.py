@@ -24,9 +24,18 @@ def cycle_changes(study: Study) -> list[Change]:
 
 def _patched(study: Study, changes: Iterable[Change], context: str) -> tuple[Study, str]:
     try:
-        return study.patched(changes), context
+        patched = study.patched(changes)
+        if list(patched.strategies) != list(study.strategies):
+            raise patched.document.place("strategies").error(
+                "a patch cannot add or remove strategies", "change what they `set` instead"
+            )
+        return patched, context
     except InputError as error:
         raise error.during(context) from None
+
+
+def cohort_study(study: Study, *more: Change) -> tuple[Study, str]:
+    return _patched(study, [*cohort_changes(study), *more], "the cohort analysis")
 
 
 def at_value(study: Study, name: str, value: float) -> tuple[Study, str]:

@@ -34,6 +34,7 @@ _CLOSED_BAND = re.compile(rf"{_EDGE} ?(?:-|–|—|to|bis) ?{_EDGE}{_UNIT}")
 _OPEN_BAND = re.compile(
     rf"{_EDGE}{_UNIT} ?(?:\+|(?:and|or) (?:over|older)|und älter){_UNIT}|(?:>=|≥) ?{_EDGE}"
 )
+_R_BAND = re.compile(r"\[([0-9]{1,9}), ?([0-9]{1,9})\)")  # from cut(right = FALSE)
 _FIRST_BAND = re.compile(rf"(?:<|under|unter) ?{_EDGE}{_UNIT}")
 
 
@@ -86,6 +87,8 @@ def read_band(cell: Cell) -> Band | None:
     text = as_text(cell).casefold()
     if (match := _CLOSED_BAND.fullmatch(text)) and float(match[1]) <= float(match[2]):
         return Band(float(match[1]), float(match[2]))
+    if (match := _R_BAND.fullmatch(text)) and int(match[1]) < int(match[2]):
+        return Band(float(match[1]), float(match[2]) - 1)
     if match := _OPEN_BAND.fullmatch(text):
         return Band(float(match[1] or match[2]), math.inf)
     if match := _FIRST_BAND.fullmatch(text):

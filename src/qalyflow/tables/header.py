@@ -15,7 +15,9 @@ _NOTE = re.compile(
     r"[#*©†_=]|-{3}|(sources?|notes?|footnotes?|quellen?|anmerkung(en)?|hinweis|stand)\b|.*:$",
     re.IGNORECASE,
 )
-_TOTALS = {"total", "totals", "sum", "summe", "gesamt", "insgesamt", "grand_total"}
+_SUMMARY = re.compile(
+    r"(grand_)?totals?|sum|summe|(ins)?gesamt|mean|average|median|sd|mittelwert|durchschnitt"
+)
 
 
 @dataclass(frozen=True)
@@ -76,10 +78,8 @@ def _is_footer(body: list[Row], index: int, width: int) -> bool:
         or (first in above and any(map(str.isalnum, text)))
     ):
         return False
-    if _NOTE.match(text):
+    if _NOTE.match(text) or _SUMMARY.fullmatch(plain_name(first)):
         return True
-    if plain_name(first) in _TOTALS:
-        return bool(above) and _is_value(above[0])
     if column != len(cells) - 1 and any(map(_is_value, cells)):
         return False
     after_blank = any(body[i][0] - body[i - 1][0] > 1 for i in range(max(index - 9, 1), index + 1))

@@ -188,6 +188,11 @@ def columns_by_sex(sheet: Sheet, value: str | None) -> dict[str, int]:
     return {sex: columns[0] for sex, columns in found.items()}
 
 
+def _is_meant_as_number(sheet: Sheet, column: int) -> bool:
+    """A band that cannot be read, such as (60,65], must be refused rather than be a category."""
+    return sheet.holds_values(column) or str(sheet.columns[column][0]).startswith(tuple("[(<>≤≥"))
+
+
 def read_lookup(
     name: str,
     path: Path,
@@ -207,7 +212,7 @@ def read_lookup(
     }
     value_columns = by_sex or {"": sheet.require(value)}
     first = key_columns.get(keys[0])
-    numeric = first is not None and keys[0] != sex_key and sheet.holds_values(first)
+    numeric = first is not None and keys[0] != sex_key and _is_meant_as_number(sheet, first)
     category_keys = keys[1:] if numeric else keys
 
     problems = Problems()

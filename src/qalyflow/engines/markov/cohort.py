@@ -54,25 +54,16 @@ def solve(
         part = slice(first, first + size)
         walk.run(strata.weights[part], {n: v[None, part] for n, v in strata.attributes.items()})
 
-    method = "The Markov cohort solution"
+    method = "The Markov cohort solution is exact."
+    if strata.approximation:
+        method = f"The Markov cohort solution is approximate: it uses {strata.approximation}."
     if len(strata.weights) > 1:
-        method += f", over {len(strata.weights):,} strata of the attributes"
+        method += f" It has {len(strata.weights):,} strata of the attributes."
     if walk.counters:
-        method += ", with tunnels for " + ", ".join(walk.counters)
-    method += (
-        f", is approximate: it uses {strata.approximation}."
-        if strata.approximation
-        else ", is exact."
-    )
-    tallies = {
-        "occupancy": walk.occupancy,
-        "moves": walk.moves,
-        "accrual": walk.accrual[:, :CATEGORIES],
-    }
-    accuracy = "approximate" if strata.approximation else "exact"
-    return Cohort(
-        walk.accrual.sum(axis=0), tallies, method.replace("solution, is", "solution is"), accuracy
-    )
+        method += f" It has tunnels for {', '.join(walk.counters)}."
+    accrual = walk.accrual[:, :CATEGORIES]
+    tallies = {"occupancy": walk.occupancy, "moves": walk.moves, "accrual": accrual}
+    return Cohort(walk.accrual.sum(axis=0), tallies, method, is_exact=not strata.approximation)
 
 
 def _read_linearly(definition: StateDefinition, names: Iterable[str]) -> set[str]:

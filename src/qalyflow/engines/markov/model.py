@@ -50,6 +50,8 @@ class Prepared:
 
 
 class StateModel:
+    has_comparable_cohort = True
+
     def __init__(self, study: Study, unit_utility: bool = False) -> None:
         assert study.states
         self.study = study

@@ -19,6 +19,7 @@ from qalyflow.study.study import Study
 from qalyflow.tables.lookup import Lookup
 
 LEAST, MOST = -1e-12, 1 + 1e-9  # what rounding can make of 0 and 1
+ROUNDED_ROW = 0.0011
 TIME = frozenset({"time", "cycle"})
 _CERTAIN = ex.number(1e290)  # stands for the infinite rate of certain death
 
@@ -53,6 +54,8 @@ def exits_of(index: int, state: State) -> Exits:
     elif state.rest != index:
         left = ex.apply("max", ex.apply("subtract", ex.number(1), total), ex.number(0))
         chances = stated | {state.rest: left}
+    elif index in stated:  # a row with its own chance of staying is whole, but for rounding
+        least = _minimum(least, ex.apply("subtract", total, ex.number(1 - ROUNDED_ROW)))
     chances = {target: chance for target, chance in chances.items() if target != index}
     bounds: list[Expr] = []
     for chance in chances.values():
@@ -104,9 +107,11 @@ class Situation:
                 return self._with_context(error, term.expr.names)
         listed = " + ".join(f"{value:.6g}" for value in stated.values())
         error = state.place.error(
-            f"the probabilities of leaving '{state.name}' sum to {sum(stated.values()):.10g} "
+            f"the probabilities from '{state.name}' sum to {sum(stated.values()):.10g} "
             f"({listed}) {self._when()}",
-            "keep their sum within 1: write them as competing `rates`, or draw them from one "
+            "with a chance of staying they must sum to 1; or write `rest` for it"
+            if sum(stated.values()) < 1
+            else "keep their sum within 1: write them as competing `rates`, or draw them from one "
             "Dirichlet in `joint_distributions`",
         )
         return self._with_context(error, frozenset().union(*(term.expr.names for term in stated)))

@@ -12,14 +12,15 @@ from qalyflow.engines.seam import CATEGORIES, Cohort, Layout, People, Tallies
 from qalyflow.engines.strata import average_person
 from qalyflow.study.parameters import Values
 
-COPIES = 256  # of the average person, to see whether luck matters
-LUCKY_COPIES = 20_000
+# Copies of the average person: to see whether luck matters, and to average over it if it does.
+COPIES, INTERPRETED_COPIES = (1024, 20_000), (4, 100)
 
 
 class CycleRunner(Runner):
     loop = cycle_loop.run_lives
     lives_at_once = 8192
     lanes = cycle_loop.LANES
+    has_comparable_cohort = False
 
     def _layout(self) -> Layout:
         model = self.declaration
@@ -61,7 +62,8 @@ class CycleRunner(Runner):
     def cohort(self, values: Values, strategy: str) -> Cohort:
         population, arm = self.study.population, self.arm(values, strategy)
         person = average_person(population, values, self.study.tables(values))
-        for copies in (COPIES, LUCKY_COPIES):
+        few, many = INTERPRETED_COPIES if self.interpreted else COPIES
+        for copies in (few, many):
             attributes = {name: np.full(copies, value) for name, value in person.items()}
             outcomes = np.empty((copies, len(self.layout.columns)))
             people = People(BASE_DRAW, 0, copies, attributes)
@@ -75,8 +77,8 @@ class CycleRunner(Runner):
         method = "The model follows one average person" + (
             f" ({', '.join(traits)})" if traits else ""
         )
-        if copies == LUCKY_COPIES:
+        if copies == many:
             method += f", {copies:,} times over because chance plays a part"
         method += ". This is not the mean of a varied population, which the microsimulation gives."
         means = outcomes[0] + (outcomes - outcomes[0]).mean(axis=0)
-        return Cohort(means, {n: t / copies for n, t in tallies.items()}, method, "average person")
+        return Cohort(means, {n: t / copies for n, t in tallies.items()}, method, is_exact=False)

@@ -34,6 +34,7 @@ class EventRunner(Runner):
     loop = event_loop.run_lives
     lives_at_once = 32_768
     lanes = 1
+    has_comparable_cohort = True
 
     def _layout(self) -> Layout:
         model = self.declaration

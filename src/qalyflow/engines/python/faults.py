@@ -62,6 +62,8 @@ def explain(error: Exception, study: Study, layout: Layout) -> tuple[str, str]:
             )
         case "bad argument", what, value:
             return f"{what} is {value:.6g}", "keep it above 0"
+        case "not a share", value:
+            return f"life.alive is {value:.6g}", "keep it from 0 to 1"
         case ("resurrection",):
             return "a dead person is moved to a living state", "return once the person has died"
         case "not finite", value:

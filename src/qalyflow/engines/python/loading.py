@@ -15,6 +15,7 @@ import numpy as np
 
 from qalyflow.engines.kernels import execute
 from qalyflow.engines.python.declaration import EventModel, PythonModel
+from qalyflow.engines.python.slips import refuse_slips
 from qalyflow.errors import Place
 from qalyflow.sources import PACKAGE, hash_files, hash_value, import_root, own_files
 
@@ -27,6 +28,8 @@ STEP_ARGUMENTS = {
     "prepare": "p",
     "cohort": "p",
 }
+
+PLAIN_STEPS = {"prepare", "cohort"}  # never compiled
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +80,7 @@ def _load(path: Path, files: tuple[Path, ...], content_hash: str) -> Source:
                 f"the step `{name}` is missing or takes other arguments",
                 f"write `def {name}({STEP_ARGUMENTS[name]}):`",
             )
+    refuse_slips(files, steps.keys() - PLAIN_STEPS)
     frozen = [
         (name, value.tobytes().hex() if isinstance(value, np.ndarray) else value)
         for one in (module, *helpers)

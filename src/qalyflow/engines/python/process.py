@@ -55,7 +55,7 @@ def solve_process(
         occupancy[year + 1] = shares = later
     tallies = {"occupancy": occupancy, "moves": moves, "accrual": accrual[:, :CATEGORIES]}
     method = "The model's own Markov process, solved by matrix exponentials, is exact."
-    return Cohort(accrual.sum(axis=0), tallies, method, "exact")
+    return Cohort(accrual.sum(axis=0), tallies, method, is_exact=True)
 
 
 def _read(

@@ -33,6 +33,8 @@ class RecordView:
             raise MissingField(self._owner, name)
         if self._owner == "p":
             raise TypeError("`p` is shared by all people and cannot be changed")
+        if self._record[name].dtype.kind == "i" and value != int(value):
+            raise TypeError(f"`{name}` holds whole numbers, not {value:g}: declare it as float")
         self._record[name] = value
         vars(self)[name] = self._record[name]
 

@@ -17,7 +17,7 @@ from qalyflow.engines.packed import pack, pack_dense
 from qalyflow.engines.primitives import SUM_LANES
 from qalyflow.engines.python import faults
 from qalyflow.engines.python.life import Fields, life_fields
-from qalyflow.engines.python.loading import Source
+from qalyflow.engines.python.loading import PLAIN_STEPS, Source
 from qalyflow.engines.python.records import ArrayView, as_record, set_field, side_by_side
 from qalyflow.engines.seam import Layout, Moves, People, Simulated, Tallies
 from qalyflow.engines.streams import stream_id
@@ -44,6 +44,7 @@ class Runner:
     loop: Callable[..., int]
     layout: Layout
     times: np.ndarray
+    has_comparable_cohort: bool
     lives_at_once: int
     lanes: int  # people who run side by side
 
@@ -103,7 +104,12 @@ class Runner:
             fields.setdefault(name, self._packed[name])
         notes = []
         if "prepare" in self.source.steps:
-            for name, value in (self.call("prepare", as_record(fields), key) or {}).items():
+            derived = self.call("prepare", as_record(fields), key)
+            if not isinstance(derived, dict):
+                raise Place(str(self.source.path)).error(
+                    "`prepare` returns no dictionary", 'end it with `return {"name": value}`'
+                )
+            for name, value in derived.items():
                 if isinstance(value, str):
                     notes += [value] if value else []
                 elif name in fields or np.asarray(value).dtype.kind not in "fiub":
@@ -241,7 +247,7 @@ def _one_of(people: People, index: int) -> People:
 
 
 def _loop_steps(source: Source) -> dict[str, Any]:
-    return {name: step for name, step in source.steps.items() if name not in ("prepare", "cohort")}
+    return {name: step for name, step in source.steps.items() if name not in PLAIN_STEPS}
 
 
 @cache

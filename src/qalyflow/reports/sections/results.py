@@ -8,8 +8,10 @@ from pathlib import Path
 import pandas as pd
 
 from qalyflow.catalogue import STAGES
+from qalyflow.reports.document import Paragraph
 from qalyflow.reports.look import Look, sentence_case
 from qalyflow.storage import StoredTables
+from qalyflow.study.cautions import cautions
 from qalyflow.study.study import Study
 
 Tables = Mapping[str, pd.DataFrame]
@@ -24,12 +26,26 @@ class Results:
     def __getitem__(self, stage: str) -> Tables:
         return self._stages[stage]
 
+    def people(self, asked: int | None) -> str:
+        """Who an analysis runs on, which explains a base case that differs from the main one."""
+        count = self.study.population.count(asked)
+        differs = count != self.study.population.size
+        return (
+            f"the same {count:,} people"
+            + " (so its base case differs a little from the main one)" * differs
+        )
+
     def label(self, path: str) -> str:
         """Of a parameter, or of any other path that a sweep varies."""
         if path in self.study.parameters.base:
             return self.study.parameters.label(path)
         named = {"time.cycle": "Cycle length", "time.horizon": "Horizon"}
         return named.get(path, sentence_case(path.replace(".", " ").replace("_", " ")))
+
+
+def caution_blocks(*studies: Study, where: str = "") -> list[Paragraph]:
+    found = dict.fromkeys(text for study in studies for text in cautions(study))
+    return [Paragraph(f"Caution{where}: {text}") for text in found]
 
 
 def notes(tables: Tables, topic: str) -> list[str]:

@@ -22,8 +22,8 @@ from qalyflow.reports.document import (
 )
 from qalyflow.reports.look import Look, listed
 from qalyflow.reports.sections.decision import increment_columns, increment_note
-from qalyflow.reports.sections.results import Results
-from qalyflow.study.variants import BASE_CASE, all_variants
+from qalyflow.reports.sections.results import Results, caution_blocks
+from qalyflow.study.variants import BASE_CASE, all_variants, corners, variants_of
 
 
 def blocks(results: Results) -> Iterator[Block]:
@@ -65,10 +65,11 @@ def finding(results: Results) -> str:
     }
     base = best.pop(BASE_CASE)
     other = [f"“{labels[name]}”" for name, strategy in best.items() if strategy != base]
+    aside = ", sweeps aside" * bool((runs["parameter"] != "").any())
     if not other:
-        return f"{look.named(base)} stays best in all {len(best)} scenarios."
+        return f"{look.named(base)} stays best in all {len(best)} scenarios{aside}."
     which = listed(other) if len(other) <= 4 else len(other)
-    return f"Of {len(best)} scenarios, the best strategy differs from the base case's in {which}."
+    return f"Of {len(best)} scenarios, another strategy is best in {which}{aside}."
 
 
 def comparison_blocks(results: Results) -> Iterator[Block]:
@@ -77,10 +78,13 @@ def comparison_blocks(results: Results) -> Iterator[Block]:
     runs = runs.assign(
         best=runs["scenario"].map({n: _best(r) for n, r in runs.groupby("scenario")})
     )
-    yield Paragraph(
-        "Every scenario is run on the same people with the same random numbers, so that what"
-        f" differs is the scenario alone. {finding(results)}".strip()
-    )
+    people = results.people(results.study.spec.analyses.scenarios.people)
+    method = f"Every scenario is run on {people}, with the same random numbers."
+    yield Paragraph(f"{method} {finding(results)}".strip())
+    for name in results.study.spec.scenarios:
+        ends = corners(variants_of(results.study, name))
+        patched = (results.study.patched(variant.changes) for variant in ends)
+        yield from caution_blocks(*patched, where=f", in “{labels[name]}”")
     rows = _comparable(look, runs)
     columns = [texts("Scenario", rows["scenario"].map(labels)), *_outcome_columns(look, rows)]
     note = (

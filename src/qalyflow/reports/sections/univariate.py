@@ -34,9 +34,10 @@ def blocks(results: Results) -> Iterator[Block]:
     if table.empty:
         yield Paragraph("No parameter has a distribution or a range, so there is nothing to vary.")
     else:
+        people = results.people(results.study.spec.analyses.univariate.people)
         yield Paragraph(
-            "Each parameter is set to its two bounds in turn, with the same people and the same"
-            f" random numbers as the base case. {finding(results)}"
+            f"Each parameter is set to its two bounds in turn, on {people}, with the same random "
+            f"numbers. {finding(results)}"
         )
         shown = (
             look.compared if len(look.compared) <= MOST_TORNADOES else [leading_strategy(results)]

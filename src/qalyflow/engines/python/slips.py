@@ -1,0 +1,51 @@
+"""Code that compiles and runs, but silently gives a wrong or an unrepeatable result."""
+
+from __future__ import annotations
+
+import ast
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from qalyflow.errors import InputError, Place, Problems
+
+
+def refuse_slips(files: Iterable[Path], steps: Iterable[str]) -> None:
+    """Looks through these steps, and the author's functions that they name."""
+    functions = [
+        (file, node)
+        for file in files
+        for node in ast.parse(file.read_bytes()).body
+        if isinstance(node, ast.FunctionDef)
+    ]
+    problems, waiting, seen = Problems(), list(steps), set()
+    while waiting:
+        name = waiting.pop()
+        for file, function in functions:
+            if function.name == name and function not in seen:
+                seen.add(function)
+                for node in ast.walk(function):
+                    waiting += [getattr(node, "id", None) or getattr(node, "attr", "")]
+                    for error in _slips(node, file):
+                        problems.add(error)
+    problems.raise_any()
+
+
+def _slips(node: ast.AST, file: Path) -> Iterator[InputError]:
+    if isinstance(node, ast.Compare | ast.MatchValue):
+        parts = [node.left, *node.comparators] if isinstance(node, ast.Compare) else [node.value]
+        items = [item for part in parts for item in getattr(part, "elts", [part])]
+        for item in items:
+            if isinstance(item, ast.Constant) and isinstance(item.value, str):
+                yield Place(str(file), node.lineno).error(
+                    f"nothing in a step is text, so nothing equals {item.value!r}",
+                    f"compare with category({item.value!r}), set at the top of the file, or with "
+                    "what `model.event` or `model.state` returned",
+                )
+    if isinstance(node, ast.Name | ast.Attribute) and "random" in (
+        getattr(node, "id", None),
+        getattr(node, "attr", None),
+    ):
+        yield Place(str(file), node.lineno).error(
+            "these random numbers would differ between runs and between strategies",
+            "draw from a stream, as in uniform(life, STREAM)",
+        )
