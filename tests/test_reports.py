@@ -1,7 +1,10 @@
 import base64
 import html
 import json
+import os
 import re
+import shutil
+import subprocess
 from xml.etree import ElementTree
 
 import docx
@@ -103,6 +106,25 @@ def test_the_page_needs_nothing_else(published):
     for address in re.findall(r'(?:href|src)="([^"]*)"', page):
         assert address.startswith("data:") or f'id="{address.removeprefix("#")}"' in page
     ElementTree.fromstring(base64.b64decode(re.search(r"base64,([^\"]*)", page)[1]))
+
+
+@pytest.mark.parametrize("program", ["chromium", "soffice"])
+def test_a_real_browser_and_word_processor_open_the_report(published, tmp_path, program):
+    if not (shutil.which(program) and shutil.which("pdftotext")):
+        pytest.skip(f"needs {program} and pdftotext")
+    report, pdf = published[1] / "07_publication", tmp_path / "07_publication.pdf"
+    if program == "chromium":
+        words = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
+        words += ["--disable-background-networking", "--disable-component-update"]
+        words += ["--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={tmp_path}"]
+        words += ["--no-sandbox"] * (os.geteuid() == 0)  # as root it will not start otherwise
+        words += [f"--print-to-pdf={pdf}", report.with_suffix(".html").as_uri()]
+    else:
+        words = [f"-env:UserInstallation={tmp_path.as_uri()}", "--headless", "--convert-to", "pdf"]
+        words += ["--outdir", tmp_path, report.with_suffix(".docx")]
+    subprocess.run([program, *words], check=True, capture_output=True, timeout=120)
+    text = subprocess.run(["pdftotext", pdf, "-"], capture_output=True, text=True).stdout
+    assert all(label in text for label in [*LABELS[:4], "Figure 10.", "Reproducibility"])
 
 
 def test_the_formats_agree_with_each_other_and_with_the_stored_tables(published):

@@ -11,6 +11,7 @@ rule simulate_shard:
         "logs/{study}/shard_{draws}_{inputs}.log",
     params:
         command=command,
+    priority: 1  # the longest jobs go first, so that short ones fill the cores at the end
     threads: lambda w: plan.threads(w.study, "shards", w.draws)
     resources:
         mem_mb=lambda w, threads: 1000 + 100 * threads,

@@ -53,7 +53,6 @@ class Kernel:
         self.injected = injected or {}
         self.variant = variant
         self.allocates = allocates
-        self.compiled_now = False
         self._dispatcher: Any = None
         self._value: Any = None
 
@@ -116,7 +115,6 @@ class Kernel:
                 dispatcher = numba.njit(cache=True, **options)(function)
                 dispatcher.compile(signature)
         dispatcher.disable_compile()
-        self.compiled_now = bool(dispatcher.stats.cache_misses)
         return dispatcher
 
     def _register_callees(self, function: Any, files: set[Path]) -> None:

@@ -168,3 +168,19 @@ def event_blocks(look: Look, tables: Tables, people: int) -> Iterator[Block]:
     columns = [numbers(label, totals[name]) for name, label in names.items() if name in totals]
     caption = f"Events over the whole horizon, per 1,000 {people_noun(tables)}."
     yield Table("03 Events", caption, [look.names(totals.index), *columns])
+
+    states, years = labels(tables, "state", "dead_state"), tables["by_year"]
+    for name, caption, rows, own in (
+        ("03 Person-time", "Person-years and prevalence", years, ("person_years", "prevalence")),
+        (
+            "03 Events by year",
+            "Events",
+            events.assign(event=events["event"].map(names)),
+            ("count",),
+        ),
+    ):
+        columns = [look.names(rows["strategy"]), numbers("Year", rows["year"], digits=1)]
+        columns.append(texts("State", rows["state"].map(states)))
+        columns += [texts("Event", rows["event"])] if "event" in rows else []
+        columns += [numbers(c.replace("_", "-").capitalize(), rows[c]) for c in own]
+        yield Table(name, f"{caption} by state and year since the start.", columns, printed=False)
