@@ -114,8 +114,8 @@ def test_a_real_browser_and_word_processor_open_the_report(published, tmp_path, 
         pytest.skip(f"needs {program} and pdftotext")
     report, pdf = published[1] / "07_publication", tmp_path / "07_publication.pdf"
     if program == "chromium":
-        words = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
-        words += ["--disable-background-networking", "--disable-component-update"]
+        words = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run"]
+        words += ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
         words += ["--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={tmp_path}"]
         words += ["--no-sandbox"] * (os.geteuid() == 0)  # as root it will not start otherwise
         words += [f"--print-to-pdf={pdf}", report.with_suffix(".html").as_uri()]

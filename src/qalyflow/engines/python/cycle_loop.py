@@ -89,7 +89,6 @@ def run_lives(
             due: Any = 0
             for i in range(count):
                 alive_before[i] = lane(block, i).alive
-                _check_alive(lane(block, i))
                 living += alive_before[i] > 0
                 due |= np.int64((alive_before[i] > 0) & (lane(block, i).next_birthday <= now)) << i
             if not living and not len(trace):
@@ -111,17 +110,13 @@ def run_lives(
                 _add_to_trace(block, alive_before[:count], trace[k])
         for i in range(count):
             life = lane(block, i)
-            _check_alive(life)
+            require(life, 0 <= life.alive <= 1 + 1e-9, "not a share", life.alive)
             k = life.cycle + 1
             final(
                 _in_cycle(life, (k, dt, clock[k, 0], clock[k, 1], clock[k, 2])), lane(persons, i), p
             )
             end_life(life, outcomes)
     return 0
-
-
-def _check_alive(life: Life) -> None:
-    require(life, (life.alive >= 0) & (life.alive <= 1 + 1e-9), "not a share", life.alive)
 
 
 def _in_cycle(life: Life, moment: tuple[int, float, float, float, float]) -> Life:

@@ -181,12 +181,7 @@ class Runner:
         whose = {"draw": people.draw, "first": people.first}
         for name, value in {**self._settings, **settings, **whose}.items():
             set_field(life, name, lanes, np.reshape(value, (-1, 1)))
-        ages = people.attributes.get("age", np.zeros(people.count))
-        # People of like age die at like times, so a block of them is done sooner.
-        order = np.argsort(ages) if lanes > 1 else np.arange(people.count)
-        for name, column in {"_age": ages, **people.attributes}.items():
-            set_field(records, name, lanes, np.resize(column[order], (len(records), 1, lanes)))
-        set_field(records, "_index", lanes, np.resize(order, (len(records), 1, lanes)))
+        order = self._fill_records(records, people, lanes)
         if interpreted:
             return self._interpret(arm, life, records, buffers)
         kernel = _kernel(type(self).loop, self.source, life_dtype, person_dtype, arm.record.dtype)
@@ -202,6 +197,21 @@ class Runner:
                     person = _one_of(people, int(index))
                     self.run_loop(arm, settings, person, True, buffers[0][:1], *buffers[1:])
             raise self._located(error, arm, life) from None
+
+    def _fill_records(self, records: np.ndarray, people: People, lanes: int) -> np.ndarray:
+        """Returns the order in which the people stand."""
+        order, columns = np.arange(people.count), dict(people.attributes)
+        if self.lanes > 1:
+            columns["_age"] = columns.get("age", np.zeros(people.count))
+            if lanes > 1:  # people of like age die at like times, so a block of them ends sooner
+                order = np.argsort(columns["_age"])
+            filled = np.resize(order, len(records) * lanes)
+            columns = {name: column[filled] for name, column in columns.items()} | {
+                "_index": filled
+            }
+        for name, column in columns.items():
+            set_field(records, name, lanes, column.reshape(-1, 1, lanes))
+        return order
 
     def _is_endless(self, life: np.void) -> bool:
         return False
