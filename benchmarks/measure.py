@@ -17,7 +17,7 @@ from qalyflow.study.patches import changes_from
 from qalyflow.study.study import Study, load_study
 
 ROOT = Path(__file__).parents[1]
-ROUNDS = 7
+ROUNDS = 9
 
 
 def path_of(name: str) -> Path:
