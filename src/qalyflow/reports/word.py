@@ -33,6 +33,10 @@ def write_word(report: Report, path: Path, figures: Path) -> None:
             _add_figure(document, number, block, figures)
         else:
             _add_table(document, number, block)
+    last = document.paragraphs[-1]
+    if not last.runs:  # Word needs a paragraph after a table, but it must not start a blank page
+        spacing = last.paragraph_format
+        spacing.space_before, spacing.space_after, spacing.line_spacing = Pt(0), Pt(0), Pt(1)
     with whole_file(path) as partial:
         document.save(str(partial))
 
