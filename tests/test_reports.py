@@ -13,7 +13,7 @@ import openpyxl
 import pandas as pd
 import pytest
 from PIL import Image
-from support import SMALL, command
+from support import SMALL, command, shipped
 
 import qalyflow
 from qalyflow.catalogue import STAGES
@@ -21,6 +21,7 @@ from qalyflow.reports import canvas
 from qalyflow.reports.build import stage_report, write_stage_report
 from qalyflow.reports.document import Figure, Number, numbers, rounded
 from qalyflow.reports.sections.results import Results
+from qalyflow.study.patches import changes_from
 from qalyflow.study.study import load_study
 
 LABELS = ["<script>", "=1+1", "$5 to $10", "Größe", "_a & b {{ x }}"]
@@ -236,3 +237,13 @@ def test_analyse_a_german_spreadsheet(tmp_path):
 def test_analyse_refuses_incomplete_results(rows, words):
     with pytest.raises(qalyflow.InputError, match=words):
         qalyflow.analyse(pd.DataFrame(rows | {"cost": 1, "qalys": 1}), wtp=1)
+
+
+def test_a_scenario_that_takes_a_matrix_root_states_its_error(tmp_path):
+    patch = {"analyses.scenarios.people": 50, "time.horizon": "2 years"}
+    patch |= {"scenarios": {"short": {"label": "Short", "set": {"time.cycle": "6 months"}}}}
+    qalyflow.run(shipped("cervix"), "scenarios", set=patch, out=tmp_path / "06_scenarios")
+    results = Results(load_study(shipped("cervix"), changes_from(patch, "test")), tmp_path)
+    said = [getattr(block, "text", "") for block in stage_report(results, "scenarios").blocks]
+    (note,) = [text for text in said if "stochastic roots" in text]
+    assert re.match(r"In “Short”.*cycles of 6 months.*multiplying back is 0\.\d", note)

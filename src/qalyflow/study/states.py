@@ -91,6 +91,7 @@ class StateReader:
         self.document = document
         self.model = spec.model
         self.timing = timing
+        self.written_cycle = spec.time.cycle
         self.inputs = inputs
         self.population = population
         self.names = list(spec.model.states)
@@ -233,8 +234,9 @@ class StateReader:
         if (self.timing.cycle / table.period).denominator == 1:
             return cells, ()
         return cells, (
-            f"The matrices of '{name}' were converted to the cycle length by stochastic roots. "
-            f"The largest error in a probability on multiplying back is {error:.2g}.",
+            f"The matrices of '{name}' were converted to cycles of {self.written_cycle} by "
+            "stochastic roots. The largest error in a probability on multiplying back is "
+            f"{error:.2g}.",
         )
 
     def _read_state(

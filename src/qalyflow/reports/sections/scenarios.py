@@ -23,6 +23,7 @@ from qalyflow.reports.document import (
 from qalyflow.reports.look import Look, listed
 from qalyflow.reports.sections.decision import increment_columns, increment_note
 from qalyflow.reports.sections.results import Results, caution_blocks
+from qalyflow.study.study import Study
 from qalyflow.study.variants import BASE_CASE, all_variants, corners, variants_of
 
 
@@ -72,6 +73,13 @@ def finding(results: Results) -> str:
     return f"Of {len(best)} scenarios, another strategy is best in {which}{aside}."
 
 
+def _new_notes(base: Study, patched: list[Study]) -> list[str]:
+    """What scenarios approximate and the base case does not, such as the root of a matrix."""
+    known = base.states.notes if base.states else ()
+    found = (note for study in patched if study.states for note in study.states.notes)
+    return [note for note in dict.fromkeys(found) if note not in known]
+
+
 def comparison_blocks(results: Results) -> Iterator[Block]:
     runs, labels, look = results["scenarios"]["runs"], _labels(results), results.look
     runs = runs[runs["parameter"] == ""]
@@ -83,8 +91,10 @@ def comparison_blocks(results: Results) -> Iterator[Block]:
     yield Paragraph(f"{method} {finding(results)}".strip())
     for name in results.study.spec.scenarios:
         ends = corners(variants_of(results.study, name))
-        patched = (results.study.patched(variant.changes) for variant in ends)
+        patched = [results.study.patched(variant.changes) for variant in ends]
         yield from caution_blocks(*patched, where=f", in “{labels[name]}”")
+        for text in _new_notes(results.study, patched):
+            yield Paragraph(f"In “{labels[name]}”: {text}")
     rows = _comparable(look, runs)
     columns = [texts("Scenario", rows["scenario"].map(labels)), *_outcome_columns(look, rows)]
     note = (
