@@ -27,7 +27,7 @@ def run_stage(run: Run) -> None:
     run.write(
         **{name: pd.concat(tables, ignore_index=True) for name, tables in parts.items() if tables}
     )
-    run.write_notes([("model", note) for note in (study.states.notes if study.states else ())])
+    run.write_notes([("model", note) for note in study.state_notes])
 
 
 def _files(study: Study, lookups: dict[str, Lookup]) -> pd.DataFrame:

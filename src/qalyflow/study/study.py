@@ -86,9 +86,13 @@ class Study:
         return self.cost_discounting.curve(values), self.effect_discounting.curve(values)
 
     @property
+    def state_notes(self) -> tuple[str, ...]:
+        return self.states.notes if self.states else ()
+
+    @property
     def notes(self) -> list[str]:
         joint = [joint.note for joint in self.parameters.joints if joint.note]
-        return [*joint, *(self.states.notes if self.states else ())]
+        return [*joint, *self.state_notes]
 
     def _check_strategies(self) -> None:
         place = self.document.place("strategies")

@@ -34,9 +34,7 @@ def blocks(results: Results) -> Iterator[Block]:
         f"{decision.finding(look, tables['incremental'])} The run has {size:,} {noun} in each"
         " strategy."
     )
-    yield from map(
-        Paragraph, [*(study.states.notes if study.states else ()), *notes(tables, "model")]
-    )
+    yield from map(Paragraph, [*study.state_notes, *notes(tables, "model")])
     yield from base_case_blocks(look, tables)
     yield Heading("Over time")
     yield from course.diagram_blocks(tables, "03")

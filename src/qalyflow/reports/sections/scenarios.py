@@ -75,9 +75,8 @@ def finding(results: Results) -> str:
 
 def _new_notes(base: Study, patched: list[Study]) -> list[str]:
     """What scenarios approximate and the base case does not, such as the root of a matrix."""
-    known = base.states.notes if base.states else ()
-    found = (note for study in patched if study.states for note in study.states.notes)
-    return [note for note in dict.fromkeys(found) if note not in known]
+    found = (note for study in patched for note in study.state_notes)
+    return [note for note in dict.fromkeys(found) if note not in base.state_notes]
 
 
 def comparison_blocks(results: Results) -> Iterator[Block]:
