@@ -13,7 +13,7 @@ test: .venv/installed
 lint: .venv/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy src
+	for platform in linux win32 darwin; do $(BIN)/mypy --platform $$platform src || exit 1; done
 	$(BIN)/lint-imports
 
 # All of it takes about 20 minutes; `make bench PARTS=kernels` takes 3.

@@ -10,6 +10,7 @@ import qalyflow
 
 ROOT = Path(__file__).parents[1]
 PUBLIC = ROOT.parent / "shared" / "public"
+FAULTS = ROOT / "tests" / "faults"
 needs_public = pytest.mark.skipif(not PUBLIC.is_dir(), reason="other people's files are not here")
 
 SMALL = {

@@ -135,7 +135,9 @@ def test_code_that_cannot_compile_runs_interpreted_and_edits_are_seen(study, tmp
     )
     helper.write_text("import statistics\n\n\ndef price(p):\n    return statistics.fmean([1, 3])\n")
     failed = command("run", path, "--stage", "deterministic", "--out", tmp_path / "out")
-    assert failed.returncode == 2 and len(failed.stderr.splitlines()) == 2
+    assert (
+        failed.returncode == 2 and failed.stderr.count("\n") - failed.stderr.count("Caution:") == 2
+    )
     assert "helper.py, line 5" in failed.stderr and "--interpreted" in failed.stderr
     assert qalyflow.run(path, "deterministic", interpreted=True)["summary"]["cost"].item() == 2
     for price in (5, 6):  # numba's own cache would miss this edit

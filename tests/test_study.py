@@ -144,7 +144,7 @@ def test_all_problems_are_listed_at_once(tmp_path):
         "-2 ** 2",
         "7 // 2 + -7 % 3",
         "1 < 2 <= 2 != 3",
-        "0 or 4 and 5",
+        "0 or 4 > 1 and not 0",
         "not 3",
         "2 if 1 > 2 else 3",
         "max(1, 5, 2) - min(3, abs(-1))",

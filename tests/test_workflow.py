@@ -2,6 +2,7 @@
 
 import json
 import os
+import random
 import re
 import shutil
 import signal
@@ -10,11 +11,13 @@ import sys
 import time
 
 import pandas as pd
+import psutil
 import pytest
-from support import ROOT, SMALL, command, states
+from support import FAULTS, ROOT, SMALL, command, states
 
 import qalyflow
 from qalyflow.catalogue import STAGES
+from qalyflow.workflow import ledger, plan
 from qalyflow.workflow.shards import plan_shards
 
 STUDY = SMALL | {
@@ -107,7 +110,7 @@ def test_neither_a_second_run_nor_a_comment_reruns_anything(project):
             "library/qalyflow/economics/sensitivity.py",
             "= 9",
             "= 11",
-            {"run_univariate", "report_univariate", *CLOSING},
+            {"run_univariate", *REPORTS},
         ),
         (
             "library/qalyflow/engines/markov/kernel.py",
@@ -174,8 +177,173 @@ def test_a_killed_analysis_resumes_and_more_draws_reuse_the_shards(project):
         )
 
 
-def test_shards_are_planned_around_finished_ones(tmp_path):
-    for name in ("0-3", "0-5", "12-30"):
-        (tmp_path / name).mkdir()
-        (tmp_path / name / "outcomes.parquet").touch()
-    assert plan_shards(tmp_path, 20, 4) == ["0-5", "5-9", "9-12", "12-30"]
+def test_shards_are_planned_around_finished_ones():
+    assert plan_shards(["0-3", "0-5", "12-30"], 20, 4) == ["0-5", "5-9", "9-12", "12-30"]
+
+
+def contents(project):
+    """Every stored table, and every report as text."""
+    found = {}
+    for file in [*project.glob("data_deriv/*/0*/*.parquet"), *project.glob("results/**/*.*")]:
+        name = file.relative_to(project).as_posix()
+        if file.suffix == ".parquet":
+            found[name] = qalyflow.read_table(file).to_csv()
+        else:
+            found[name] = file.read_text("utf-8") if file.suffix in (".html", ".svg") else ""
+    return found
+
+
+def files_of(project):
+    return {
+        file: (file.stat().st_mtime_ns, file.read_bytes())
+        for file in project.rglob("*")
+        if file.is_file() and not {".snakemake", "__pycache__"} & {*file.parts}
+    }
+
+
+def start(project, *words):
+    environment = os.environ | {"PYTHONPATH": str(project / "library")}
+    quiet = {"stderr": subprocess.DEVNULL, "stdout": subprocess.DEVNULL}
+    return subprocess.Popen(
+        [*SNAKEMAKE, *words], cwd=project, env=environment, start_new_session=True, **quiet
+    )
+
+
+def wait_until(happened):
+    deadline = time.monotonic() + 120
+    while not happened():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def test_any_history_ends_as_a_fresh_run_does(project, tmp_path):
+    """Seeded edits, kills, dry runs, partial runs and copies, each with the dates set back."""
+    generator = random.Random(3)
+    (project / "data_orig" / "net.csv").write_text("year,cost\n0+,10\n")
+    edit(project / FILE, '"p_die": 0.05', '"tables.costs.file": "net.csv"')
+
+    def change(file, pattern, new):
+        dates = file.stat()
+        file.write_text(re.sub(pattern, new, file.read_text(), count=1))
+        os.utime(file, ns=(dates.st_atime_ns, dates.st_mtime_ns))
+
+    steps = ["scenario file", "price", "shadow", "dry", "copy", "kill", "stage", "scenario file"]
+    generator.shuffle(steps)
+    for number, step in enumerate(["scenarios", *steps]):
+        amount = generator.randrange(100, 999)
+        if step == "scenario file":
+            change(project / "data_orig" / "net.csv", r",\d+", f",{amount}")
+        elif step == "price":
+            change(project / FILE, r'pay": \d+', f'pay": {amount}00')
+        elif step == "shadow":  # beside the study, it is found before the one in data_orig
+            (project / "config/studies/costs.csv").write_text(f"year,cost\n0+,{amount}\n")
+        elif step == "dry":
+            before = files_of(project)
+            jobs(project, "--dry-run")
+            assert files_of(project) == before
+        elif step == "copy":
+            project = shutil.copytree(project, tmp_path / str(number), copy_function=shutil.copy)
+        elif step == "kill":
+            change(project / FILE, r'"value": [\d.]+', '"value": 0.15')
+            running = start(project)
+            wait_until(lambda at=project: any(at.glob("data_deriv/small/.work/*/out/.*.part")))
+            os.killpg(running.pid, signal.SIGKILL)
+            running.wait()
+        else:
+            jobs(project, "cohort" if step == "stage" else step, "--config", "formats=html")
+    fresh = shutil.copytree(
+        project, tmp_path / "fresh", ignore=shutil.ignore_patterns("data_deriv", "results", ".sna*")
+    )
+    for folder in (project, fresh):
+        jobs(folder, "--config", "formats=html")
+    assert contents(project) == contents(fresh)
+    assert "net.csv" in contents(fresh)["results/small/07_publication.html"]
+
+
+def test_a_file_that_only_a_patch_names_is_heeded(project):
+    for file in (FAULTS / "scenario_file").iterdir():
+        shutil.copy(file, project / "config" / "studies")
+    target = "data_deriv/study/06_scenarios/runs.parquet"
+    benefits = []
+    for price in ("1000", "9000"):
+        (project / "config/studies/net_price.csv").write_text(f"year,cost\n0,{price}\n")
+        jobs(project, target, "--config", "studies=study")
+        runs = qalyflow.read_table(project / target)
+        benefits += [runs.query("scenario == 'net'")["incremental_net_benefit"].iloc[1]]
+    assert benefits == pytest.approx([20_000, -60_000])
+
+
+def test_no_old_output_is_left_to_be_found(project):
+    edit(project / FILE, "20000", "30000")
+    assert jobs(project, "cohort", "--config", "formats=html") == ["run_cohort", "report_cohort"]
+    left = {file.name for file in (project / "results" / "small").glob("*.*")}
+    assert left == {"01_life_tables.html", "01_life_tables.docx", "02_cohort.html"}
+    links = re.findall(r'href="small/([^"]+)"', (project / "results" / "index.html").read_text())
+    assert set(links) <= left
+
+
+SLOW_MODEL = """
+import pathlib, sys, time
+from qalyflow.cycles import CycleModel, add_cost, live
+model = CycleModel()
+DRUG = model.cost("drug")
+def prepare(p):
+    if p.price == 1 and "run" in sys.argv:
+        pathlib.Path("waiting").touch()
+        while not pathlib.Path("go").exists():
+            time.sleep(0.02)
+    return {}
+def step(life, person, p):
+    add_cost(life, DRUG, p.price)
+    live(life, life.dt, 1.0)
+"""
+
+
+def test_a_job_that_outlives_its_run_stores_nothing(project):
+    (project / "config/studies/slow.py").write_text(SLOW_MODEL)
+    study = SMALL | {"parameters": {"price": 1}, "model": {"python": "slow.py"}}
+    (project / "config/studies/slow.yaml").write_text(json.dumps(study))
+    target = "data_deriv/slow/02_cohort/summary.parquet"
+    running = start(project, target, "--config", "studies=slow")
+    wait_until((project / "waiting").exists)
+    orphans = psutil.Process(running.pid).children(recursive=True)
+    running.kill()
+    running.wait()
+    edit(project / "config/studies/slow.yaml", '"price": 1', '"price": 2')
+    jobs(project, target, "--config", "studies=slow")
+    (project / "go").touch()
+    wait_until(lambda: all(has_ended(orphan) for orphan in orphans))
+    assert qalyflow.read_table(project / target)["cost"].item() == 20
+
+
+def has_ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def test_the_plan_speaks_in_forward_slashes_on_windows(project, monkeypatch):
+    class OnWindows(type(project)):
+        def __str__(self):
+            return super().__str__().replace("/", "\\")
+
+        def __fspath__(self):
+            return super().__str__()
+
+        def as_posix(self):
+            return super().__str__()
+
+    monkeypatch.chdir(project)
+    for module in (plan, ledger):
+        monkeypatch.setattr(module, "Path", OnWindows)
+    planned = plan.Plan({"studies": "small"}, is_main_process=False)
+    assert str(planned.paths["small"]) == "config\\studies\\small.yaml"
+    files = [*planned.shard_files("small"), *planned.index_inputs()[0](None)]
+    files += planned.report_inputs("small", "publication") + planned.command("small")
+    assert len(files) > 100 and not any("\\" in file for file in files)
+    monkeypatch.undo()
+    monkeypatch.chdir(project)
+    shutil.copy(FILE, "config/studies/aux.yaml")
+    with pytest.raises(qalyflow.InputError, match="cannot be that of the study's folders"):
+        plan.Plan({"studies": "aux"})

@@ -16,10 +16,10 @@ strategies:
   once_at_60: {label: Once at 60, set: {start_age: 60, stop_age: 60}}
   four_yearly: {label: "55–69, every 4 years"}
   high_threshold: {label: "55–69, every 4 years, PSA 5", set: {threshold: 5}}
-  reminders: {label: "55–69, every 4 years, reminders", set: {attendance: 0.9, c_test: c_test + 15}}
+  reminders: {label: "55–69, every 4 years, reminders", set: {attendance: attendance_reminded, c_test: c_test + 15}}
   two_yearly: {label: "55–69, every 2 years", set: {interval: 2}}
   yearly: {label: "50–74, every year", set: {start_age: 50, stop_age: 74, interval: 1}}
-  mri_first: {label: "55–69, every 2 years, MRI first", set: {interval: 2, second_test: 1, biopsy_sensitivity: 0.9}}
+  mri_first: {label: "55–69, every 2 years, MRI first", set: {interval: 2, second_test: 1, biopsy_sensitivity: targeted_sensitivity}}
   by_last_psa: {label: "50–69, interval by last PSA", set: {start_age: 50, interval: 2, low_psa: 1.5}}
   by_risk_score: {label: "50–69, interval by genetic risk", set: {start_age: 50, interval: 2, low_risk_score: 0.5}}
 
@@ -31,6 +31,7 @@ parameters:
   interval: {value: 4, label: Years between invitations, source: Illustrative}
   threshold: {value: 3, label: "PSA that leads to work-up, ng/mL", source: Illustrative}
   attendance: {value: 0.75, label: Share who attend, distribution: beta(se=0.05), source: Illustrative}
+  attendance_reminded: {value: 0.9, label: Share who attend if reminded, distribution: beta(se=0.03), source: Illustrative}
   second_test: {value: 0, label: MRI comes before biopsy, source: Illustrative}
   low_psa: {value: 0, label: PSA below which the interval is longer, source: Illustrative}
   low_psa_interval: {value: 6, label: Years between invitations after a low PSA, source: Illustrative}
@@ -57,6 +58,7 @@ parameters:
   second_test_sensitivity: {value: 0.85, label: Sensitivity of MRI, source: Illustrative}
   second_test_specificity: {value: 0.75, label: Specificity of MRI, source: Illustrative}
   biopsy_sensitivity: {value: 0.8, label: Sensitivity of biopsy, distribution: beta(se=0.04), source: Illustrative}
+  targeted_sensitivity: {value: 0.9, label: Sensitivity of biopsy after MRI, distribution: beta(se=0.03), source: Illustrative}
   cure_localised: {value: 0.8, label: Chance of cure when localised, distribution: beta(se=0.04), source: Illustrative}
   early_benefit: {value: 0.6, label: Chance that an early find improves treatment, distribution: beta(se=0.08), source: Illustrative}
   survival_relapsed: {value: 10, label: Median years to death if not cured, source: Illustrative}

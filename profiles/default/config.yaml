@@ -4,7 +4,7 @@
 rerun-incomplete: true
 nolock: true
 
-# Stamp files say what has changed, so neither a moved project nor a new Python reruns anything.
+# qalyflow's own records say what has changed, so that moving a project reruns nothing.
 rerun-triggers: [mtime]
 
 scheduler: greedy

@@ -20,7 +20,12 @@ class Stage:
 
     @property
     def folder(self) -> str:
-        return f"{self.number:02}_{self.name}"
+        return self.prefix + self.name
+
+    @property
+    def prefix(self) -> str:
+        """Of its folder, its reports and its figures."""
+        return f"{self.number:02}_"
 
 
 _DECISION = ("summary", "incremental")

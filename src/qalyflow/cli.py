@@ -77,7 +77,9 @@ def check(study: Path, settings: tuple[str, ...]) -> None:
     from qalyflow.stages.preflight import check_study
 
     checked = check_study(study, _changes(settings))
-    click.echo("\n".join([f"{study}: no problems found.", *(f"Note: {n}" for n in checked.notes)]))
+    count = len(checked.cautions)
+    verdict = f"no errors, and {count} caution{'s' * (count > 1)}" if count else "no problems found"
+    click.echo("\n".join([f"{study}: {verdict}.", *(f"Note: {n}" for n in checked.notes)]))
 
 
 @commands.command()

@@ -1,5 +1,8 @@
 """Limits far above real use, so that a slip is refused at once. docs/inputs.md lists them."""
 
+import sys
+from functools import cache
+
 PEOPLE = 10**11
 CYCLES = 100_000
 YEARS = 1_000
@@ -16,3 +19,17 @@ STUDY_VALUES = 200_000  # counted after aliases are expanded
 TABLE_BYTES = 500 * 2**20
 QUEUED_EVENTS = 256
 EVENTS_PER_LIFE = 100_000
+
+
+@cache
+def usable_memory() -> int:
+    """In bytes: the machine's, or less where this process is held to less."""
+    import psutil
+
+    room = int(psutil.virtual_memory().total)
+    if sys.platform != "win32":
+        import resource
+
+        allowed = resource.getrlimit(resource.RLIMIT_AS)[0]
+        room = room if allowed == resource.RLIM_INFINITY else min(room, allowed)
+    return room

@@ -1,81 +1,91 @@
-"""Hashes of data and of source code, the keys of every cache."""
+"""Hashes, and the record of what a piece of work really loaded: the keys of every cache."""
 
 from __future__ import annotations
 
 import hashlib
 import json
-import re
-from collections.abc import Iterable
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
 PACKAGE = Path(__file__).parent
+ABSENT = "absent"  # was looked for: a file that appears there would be read in another's place
+UNSETTLED = "unsettled"  # was read twice, and differed
 
-# A pattern, not `ast`: every job asks, and parsing the package would cost it 0.2 s.
-_IMPORT = re.compile(
-    r"^[ \t]*(?:from[ \t]+([\w.]+)[ \t]+)?import[ \t]+(\([^)]*\)|[^\n#]+)", re.MULTILINE
-)
+Loaded = dict[Path, str]  # each file with the hash of the bytes that were read
+
+# Not a context variable: a stage's worker threads must reach it too.
+_recordings: dict[int, Loaded] = {}
 
 
 def hash_value(value: object) -> str:
     return hashlib.sha256(json.dumps(value, default=str).encode()).hexdigest()[:20]
 
 
+def hash_bytes(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
 def hash_file(path: Path) -> str:
-    with path.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
+    try:
+        with path.open("rb") as stream:
+            return hashlib.file_digest(stream, "sha256").hexdigest()
+    except OSError:
+        return ABSENT
 
 
-def hash_files(paths: Iterable[Path]) -> str:
-    """A hash of the contents alone, so that moving a project reruns nothing."""
-    return hash_value(sorted(hash_file(path) for path in set(paths)))
+@contextmanager
+def recording() -> Iterator[Loaded]:
+    """Gathers every file that is noted within the block, also within an inner recording."""
+    loaded: Loaded = {}
+    _recordings[id(loaded)] = loaded
+    try:
+        yield loaded
+    finally:
+        del _recordings[id(loaded)]
 
 
-def with_imports(*files: Path, within_package: bool = True) -> list[Path]:
-    """These files, and all that they import from qalyflow or from their own folders."""
-    found = set(files)
-    waiting = list(files)
-    own_roots = [import_root(file) for file in files if PACKAGE not in file.parents]
-    while waiting:
-        file = waiting.pop()
-        for module in _imported_names(file):
-            name = module.lstrip(".")
-            if name != module:
-                roots = [file.parents[min(len(module) - len(name), len(file.parents)) - 1]]
-            else:
-                ours = name.partition(".")[0] == "qalyflow"
-                roots = [PACKAGE.parent] * (within_package and "." in name) if ours else own_roots
-            for root in roots:
-                stem = root.joinpath(*name.split("."))
-                for candidate in (stem.with_name(stem.name + ".py"), stem / "__init__.py"):
-                    if candidate not in found and candidate.is_file():
-                        found.add(candidate)
-                        waiting.append(candidate)
-    return sorted(found)
+def note_all(files: Mapping[Path, str]) -> None:
+    """A cache calls this at each hit, with what was loaded when its entry was made."""
+    for loaded in list(_recordings.values()):
+        for path, digest in list(files.items()):
+            if loaded.setdefault(path, digest) != digest:
+                loaded[path] = UNSETTLED
 
 
-def own_files(model: Path) -> list[Path]:
-    """A model's file and its author's helpers, without qalyflow's."""
-    return [model] if PACKAGE in model.parents else with_imports(model, within_package=False)
+def note_read(path: Path, content: bytes) -> None:
+    note_all({path: hash_bytes(content)})
 
 
-def import_root(file: Path) -> Path:
-    folder = file.parent
-    while (folder / "__init__.py").is_file() and folder != folder.parent:
-        folder = folder.parent
-    return folder
+def note_absent(path: Path) -> None:
+    note_all({path: ABSENT})
 
 
-def _imported_names(file: Path) -> list[str]:
-    status = file.stat()
-    return _scan(file, status.st_mtime_ns, status.st_size)
+def are_unchanged(loaded: Loaded) -> bool:
+    return all(hash_file(path) == digest for path, digest in list(loaded.items()))
+
+
+def hash_contents(loaded: Loaded) -> str:
+    """Of the contents alone, so that it is the same wherever a project lies."""
+    return hash_value(sorted(set(loaded.values()) - {ABSENT}))
 
 
 @cache
-def _scan(file: Path, *version: int) -> list[str]:
-    names = []
-    for origin, listed in _IMPORT.findall(file.read_text("utf-8-sig", errors="replace")):
-        members = re.findall(r"(?:^|[(,])\s*([\w.]+)", listed)
-        prefix = origin if not origin or origin.endswith(".") else origin + "."
-        names += [origin] + [prefix + member for member in members]
-    return [name for name in names if name.strip(".")]
+def package_hashes() -> dict[str, str]:
+    """Of qalyflow's own modules and templates, as they were when this process first asked."""
+    files = (file for kind in ("py", "html", "css") for file in PACKAGE.rglob(f"*.{kind}"))
+    return {file.relative_to(PACKAGE).as_posix(): hash_file(file)[:20] for file in sorted(files)}
+
+
+def loaded_modules() -> dict[str, str]:
+    """Those of qalyflow that this process has imported, with the templates of their folders."""
+    files = [Path(getattr(m, "__file__", None) or "") for m in list(sys.modules.values())]
+    names = {file.relative_to(PACKAGE).as_posix() for file in files if PACKAGE in file.parents}
+    folders = {name.rpartition("/")[0] for name in names}
+    return {
+        name: digest
+        for name, digest in package_hashes().items()
+        if name in names or name.partition("/templates/")[0] in folders
+    }

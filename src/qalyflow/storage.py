@@ -43,26 +43,30 @@ def _remove_if_abandoned(partial: Path) -> None:
 
 def write_text(path: Path, text: str) -> None:
     with whole_file(path) as partial:
-        partial.write_text(text, encoding="utf-8")
+        partial.write_text(text, encoding="utf-8", newline="\n")
 
 
 class TableWriter(ExitStack):
     """Writes tables, whole or in pieces. None appears until the `with` block has succeeded."""
 
-    def __init__(self, folder: Path, seed: int | None, input_hash: str) -> None:
+    def __init__(self, folder: Path, seed: int | None, input_hash: str = "") -> None:
         super().__init__()
         self.folder = folder
-        self._metadata = {
-            "qalyflow.format": str(FORMAT),
-            "qalyflow.version": VERSION,
-            "qalyflow.seed": "" if seed is None else str(seed),
-            "qalyflow.input_hash": input_hash,
-        }
+        self.seed = seed
+        self.input_hash = input_hash  # stored at the end, when all inputs are known
         self._writers: dict[str, Any] = {}
         self._files: list[ExitStack] = []
         self._open_writers = ExitStack()
 
     def __exit__(self, *failure: Any) -> bool:
+        metadata = {
+            "qalyflow.format": str(FORMAT),
+            "qalyflow.version": VERSION,
+            "qalyflow.seed": "" if self.seed is None else str(self.seed),
+            "qalyflow.input_hash": self.input_hash,
+        }
+        for writer in self._writers.values() if failure[0] is None else ():
+            writer.add_key_value_metadata(metadata)
         # All are closed, which shows a full disk, and then renamed in the order of their writing.
         for stack in [*reversed(self._files), self._open_writers]:
             self.enter_context(stack)
@@ -81,10 +85,11 @@ class TableWriter(ExitStack):
         if name not in self._writers:
             self._files.append(ExitStack())
             partial = self._files[-1].enter_context(whole_file(self.folder / f"{name}.parquet"))
-            schema = rows.schema.with_metadata(self._metadata)
+            schema = rows.schema.remove_metadata()
             # Dictionaries pay for text, but slow the writing of numbers threefold.
             texts = [field.name for field in schema if not pa.types.is_primitive(field.type)]
-            writer = pq.ParquetWriter(partial, schema, use_dictionary=texts)
+            # A stored Arrow schema would hide the metadata that is added later.
+            writer = pq.ParquetWriter(partial, schema, use_dictionary=texts, store_schema=False)
             self._writers[name] = self._open_writers.enter_context(writer)
         self._writers[name].write_table(rows)
 

@@ -30,6 +30,8 @@ rule run_probabilistic:
         "logs/{study}/run_probabilistic.log",
     params:
         command=command,
+    resources:
+        mem_mb=lambda w: plan.merge_megabytes(w.study),
     shell:
         run_job("merge")
 

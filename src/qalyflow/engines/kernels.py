@@ -1,7 +1,8 @@
 """Compiles plain Python source with numba, and keeps the machine code on disk.
 
-numba's own cache misses a change in a function that another file calls. So each kernel's source
-is copied to a folder named for the hash of everything that it depends on, and compiled there.
+numba's own cache misses a change in a function that another file calls, or in a value that it has
+frozen. So each kernel's source is copied to a folder named for the hash of all the code and
+values that it reaches, and compiled there.
 """
 
 from __future__ import annotations
@@ -10,14 +11,17 @@ import os
 import sys
 import threading
 import types
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from qalyflow.sources import PACKAGE, hash_files, hash_value, with_imports
+from qalyflow.engines import reach
+from qalyflow.errors import Place
+from qalyflow.sources import PACKAGE, hash_value, package_hashes
 from qalyflow.storage import write_text
 
+_COMPILER = ("engines/kernels.py", "engines/native.py", "engines/primitives.py")
 _compiling = threading.RLock()
 _registered: set[Callable[..., Any]] = set()
 
@@ -42,14 +46,14 @@ class Kernel:
         self,
         source: str,
         entry: str,
-        files: Sequence[Path],
+        own_files: Collection[Path] = (),
         injected: Mapping[str, Any] | None = None,
         variant: object = None,
         allocates: bool = False,
     ) -> None:
         self.source = source
         self.entry = entry
-        self.files = files  # with what they import, the only code that gets compiled
+        self.own_files = own_files  # an author's: with qalyflow's, the only code that is compiled
         self.injected = injected or {}
         self.variant = variant
         self.allocates = allocates
@@ -82,75 +86,77 @@ class Kernel:
                 self._dispatcher = self._load(signature)
 
     def _load(self, signature: Any) -> Any:
+        import llvmlite
         import numba
         from filelock import FileLock
 
-        from qalyflow.engines import native
-
-        files = with_imports(*self.files, Path(__file__))
-        key = hash_value(
-            [self.source, self.entry, hash_files(files), self.variant, numba.__version__]
-        )
+        if numba.config.DISABLE_JIT:
+            raise Place("NUMBA_DISABLE_JIT").error(
+                "this setting of the environment forbids compiling, which every simulation needs",
+                "unset it; to step through a Python model, use `qalyflow run --interpreted`",
+            )
+        code = reach.hash_functions(self._functions(cache_folder() / "kernel.py", "key"))
+        compiler = [package_hashes()[name] for name in _COMPILER]
+        versions = numba.__version__, llvmlite.__version__
+        key = hash_value([self.source, code, self.variant, compiler, versions])
         path = cache_folder() / key / "kernel.py"
         path.parent.mkdir(parents=True, exist_ok=True)
         with FileLock(path.with_name("lock")):
-            if not path.is_file() or path.read_bytes() != self.source.encode():
+            if not path.is_file() or path.read_text("utf-8", "replace") != self.source:
                 write_text(path, self.source)
-            module = execute(self.source, path, f"qalyflow_kernel_{key}")
-            vars(module).update(self.injected)
-            function = getattr(module, self.entry)
-            _registered.update(native.OVERLOADED)
-            self._register_callees(function, {path, *files})
+            functions = self._functions(path, key)
+            _register(functions[1:], self.own_files)
             # Without allocation no array needs a reference count, which loops would pay for.
             options = {"nogil": True, "error_model": "numpy", "_nrt": self.allocates}
-            dispatcher = numba.njit(cache=True, **options)(function)
+            dispatcher = numba.njit(cache=True, **options)(functions[0])
             try:
                 dispatcher.compile(signature)
             except Exception:
-                damaged = list(path.parent.glob("__pycache__/*.nb[ic]"))
+                damaged = list(Path(dispatcher.stats.cache_path).glob("*.nb[ic]"))
                 if not damaged:
                     raise
                 for file in damaged:
                     file.unlink()
-                dispatcher = numba.njit(cache=True, **options)(function)
+                dispatcher = numba.njit(cache=True, **options)(functions[0])
                 dispatcher.compile(signature)
         dispatcher.disable_compile()
         return dispatcher
 
-    def _register_callees(self, function: Any, files: set[Path]) -> None:
-        """Lets numba call the plain functions that `function` names, and those that they do."""
-        from numba.core.dispatcher import Dispatcher
-        from numba.extending import register_jitable
+    def _functions(self, path: Path, key: str) -> list[reach.Function]:
+        """The entry, and then all that it calls."""
+        module = execute(self.source, path, f"qalyflow_kernel_{key}")
+        vars(module).update(self.injected)
 
-        names = _names_in(function.__code__)
-        found = [function.__globals__.get(name) for name in names]
-        found += [cell.cell_contents for cell in function.__closure__ or ()]
-        for holder in found:  # which grows, to follow a chain such as qalyflow.events.cancel
-            if isinstance(holder, types.ModuleType):
-                found += [v for v in map(vars(holder).get, names) if not any(v is f for f in found)]
-        for callee in found:
-            if (
-                isinstance(callee, Dispatcher) and callee.py_func is not function
-            ):  # the author's own @njit
-                self._register_callees(callee.py_func, files)
-            if isinstance(callee, types.FunctionType) and callee not in _registered:
-                file = Path(callee.__code__.co_filename)
-                if file in files:
-                    _registered.add(callee)
-                    users = PACKAGE not in file.parents and cache_folder() not in file.parents
-                    inlined = vars(callee).get("inlined", True)
-                    options = {"forceinline": inlined, "error_model": "numpy", "boundscheck": users}
-                    register_jitable(**options)(callee)
-                    self._register_callees(callee, files)
+        def is_compiled(function: reach.Function) -> bool:
+            file = Path(function.__code__.co_filename)
+            return file == path or PACKAGE in file.parents or file in self.own_files
+
+        return reach.reached([getattr(module, self.entry)], is_compiled)
 
 
-def _names_in(code: types.CodeType) -> list[str]:
-    nested = [constant for constant in code.co_consts if isinstance(constant, types.CodeType)]
-    return [*code.co_names, *(name for inner in nested for name in _names_in(inner))]
+def _register(functions: list[reach.Function], own_files: Collection[Path]) -> None:
+    """Lets numba call these plain functions."""
+    from numba.core.caching import NullCache
+    from numba.extending import register_jitable
+
+    from qalyflow.engines import native
+
+    _registered.update(native.OVERLOADED)
+    for function in functions:
+        for value in reach.named_by(function):
+            if reach.unwrapped(value) is not value:
+                value._cache = NullCache()  # an author's cache=True would bring back old values
+        if function not in _registered:
+            _registered.add(function)
+            file = Path(function.__code__.co_filename)
+            register_jitable(
+                forceinline=vars(function).get("inlined", True),
+                error_model="numpy",
+                boundscheck=file in own_files and PACKAGE not in file.parents,
+            )(function)
 
 
 @cache
 def kernel_of(function: Callable[..., Any]) -> Kernel:
     """A function of this package as a kernel."""
-    path = Path(function.__code__.co_filename)
-    return Kernel(path.read_text("utf-8"), function.__name__, [path])
+    return Kernel(Path(function.__code__.co_filename).read_text("utf-8"), function.__name__)

@@ -20,6 +20,7 @@ from qalyflow.study import operators
 OVERLOADED: list[Callable[..., Any]] = [
     operators.select,
     primitives.finite,
+    primitives.whole,
     primitives.fail,
     primitives.require,
 ]
@@ -35,6 +36,16 @@ def _select(*_: Any) -> Any:
 @overload(primitives.finite, **_INLINE)
 def _finite(*_: Any) -> Any:
     return lambda amount: amount
+
+
+@overload(primitives.whole, **_INLINE)
+def _whole(value: Any) -> Any:
+    def checked(value: Any) -> Any:
+        if value % 1 != 0:
+            raise Fault
+        return value
+
+    return checked if isinstance(value, types.Float) else lambda value: value
 
 
 @overload(primitives.fail, **_INLINE)

@@ -50,6 +50,11 @@ def finite(amount: float) -> float:
     return amount
 
 
+def whole(value: Any) -> Any:
+    """Compiled, this stops at a fraction. Interpreted, the field that is given one refuses it."""
+    return value
+
+
 def fma(a: float, b: float, c: float) -> float:
     """a * b + c with one rounding: one instruction when compiled, and the same bits here."""
     if not math.isfinite(a * b + c):

@@ -101,6 +101,9 @@ class Model(Protocol):
     def rehearse(self, prepared: Any, people: Sequence[People]) -> list[str]:
         """Finds errors quickly, compiling nothing. Returns notes for the reports."""
 
+    def cautions(self) -> list[str]:
+        """What is valid, but makes the base case mean less than it seems to."""
+
     def check_values(self, values: Values, strategy: str) -> None:
         """Refuses what the parameters alone show to be impossible."""
 

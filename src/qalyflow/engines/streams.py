@@ -44,6 +44,13 @@ def to_uniform(word: Any) -> Any:
     return (word + 0.5) * (1 / WORDS)
 
 
+def dither(cycle: Any) -> Any:
+    """Where within its word a cycle's number lies. Over the cycles these fill 0 to 1 evenly, so
+    that a chance of less than one word in 2**32 still comes true as often as it should."""
+    turns = 0.5 + cycle * 0.6180339887498949
+    return turns - np.floor(turns)
+
+
 def fill_first_uniforms(seed: int, draw: int, first: int, stream: int, out: np.ndarray) -> None:
     for i in range(len(out)):
         out[i] = to_uniform(np.uint32(words(seed, draw, first + i, stream, 0)[0]))

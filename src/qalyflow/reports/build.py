@@ -33,7 +33,7 @@ _SECTIONS = dict(
 
 
 def stage_report(results: Results, stage: str) -> Report:
-    warned = caution_blocks(results.study) if stage != "life_tables" else []
+    warned = caution_blocks(results.study)
     return Report(
         results.study.title, STAGES[stage].title, [*warned, *_SECTIONS[stage].blocks(results)]
     )

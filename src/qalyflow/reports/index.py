@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import html
 import re
+from collections.abc import Collection
 from pathlib import Path
 
 from qalyflow.catalogue import STAGES, WORKBOOK
@@ -12,7 +13,8 @@ from qalyflow.reports.html import write_page
 _KINDS = {".html": "HTML", ".docx": "Word"}
 
 
-def write_index(results: Path) -> None:
+def write_index(results: Path, checked: Collection[str] = ()) -> None:
+    """Studies other than those `checked` by the last run are marked as perhaps out of date."""
     studies = []
     for folder in sorted(path for path in results.iterdir() if path.is_dir()):
         rows = [
@@ -37,5 +39,6 @@ def write_index(results: Path) -> None:
         if pages:
             heading = re.search(r"<h1>(.*?)</h1>", pages[0].read_text("utf-8"), re.DOTALL)
             title = html.unescape(heading[1]) if heading else folder.name
-            studies.append((title, [report for report in reports if report[1]]))
+            is_checked = not checked or folder.name in checked
+            studies.append((title, is_checked, [report for report in reports if report[1]]))
     write_page("index.html", results / "index.html", studies=studies)

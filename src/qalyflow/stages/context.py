@@ -14,10 +14,12 @@ from pathlib import Path
 import pandas as pd
 from tqdm import tqdm
 
+from qalyflow import sources
 from qalyflow.catalogue import STAGES
 from qalyflow.storage import TableWriter
 from qalyflow.study.fingerprint import stage_hash
 from qalyflow.study.study import Study
+from qalyflow.version import VERSION
 
 log = logging.getLogger("qalyflow")
 LOG_EVERY_SECONDS = 10
@@ -75,8 +77,11 @@ def opened(
     study: Study, stage: str, folder: Path, threads: int | None, interpreted: bool = False
 ) -> Iterator[Run]:
     """A run whose tables all appear when the block ends, those that it left out as empty ones."""
-    with TableWriter(folder, study.spec.seed, stage_hash(study, stage)) as out:
+    with TableWriter(folder, study.spec.seed) as out, sources.recording() as loaded:
+        sources.note_all(study.loaded)
         yield Run(study, out, threads or available_threads(), interpreted)
+        inputs = stage_hash(study, stage), sources.hash_contents(loaded), VERSION
+        out.input_hash = sources.hash_value(inputs)
         for name in STAGES[stage].tables if stage in STAGES else ():
             if name not in out:
                 out.write(name, pd.DataFrame({"strategy": pd.Series(dtype=str)}))

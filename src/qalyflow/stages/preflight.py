@@ -2,24 +2,25 @@
 
 from __future__ import annotations
 
-import logging
+import re
 from collections.abc import Callable, Iterable, Iterator
-from functools import cache, partial
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from qalyflow.engines.batch import Case
 from qalyflow.engines.build import build_model
 from qalyflow.engines.sampling import draw_parameters, values_at
 from qalyflow.engines.seam import Model
-from qalyflow.errors import Problems
+from qalyflow.errors import InputError, Problems
+from qalyflow.stages.idle import idle_cautions
 from qalyflow.study import variants
-from qalyflow.study.cautions import cautions
+from qalyflow.study.cautions import announce, cautions
 from qalyflow.study.patches import Change
 from qalyflow.study.study import Study, load_study
 
 REHEARSED_PEOPLE = 200
 CHECKED_DRAWS = 20_000  # each shard checks its own as well
-CHECKED_POINTS = 8  # of a sweep, beyond which only its corners are
 
 
 class DrawnCases:
@@ -64,7 +65,34 @@ def check_study(path: Path, changes: Iterable[Change] = (), stage: str | None = 
             with problems.gather():
                 check()
     problems.raise_any()
+    study.cautions = _cautions(study)
+    announce(study)
     return study
+
+
+def _cautions(study: Study) -> list[str]:
+    """The base case's, and those of each patch that differ from them."""
+
+    def of(patched: Study) -> list[str]:
+        return [*cautions(patched), *build_model(patched).cautions()]
+
+    own = of(study)
+    cohort = variants.cohort_changes(study)
+    patches = [
+        ("the cohort analysis", [*cohort, change]) for change in variants.cycle_changes(study)
+    ]
+    patches += [("the cohort analysis", cohort)] if cohort else []
+    for name in study.spec.scenarios:
+        with suppress(InputError):  # here and below, the stage that runs it refuses it
+            points = variants.corners(variants.variants_of(study, name))
+            patches += [(f"the scenario '{name}'", list(point.changes)) for point in points]
+    # A caution's figures move a little with every patch, and it is still the same one.
+    found = {re.sub(r"(?<![\w'])[\d.]+", "", text): text for text in own}
+    for where, changes in patches:
+        with suppress(InputError):
+            for text in of(study.patched(changes)):
+                found.setdefault(re.sub(r"(?<![\w'])[\d.]+", "", text), f"In {where}: {text}")
+    return list(dict.fromkeys([*own, *found.values(), *idle_cautions(study)]))
 
 
 def _rehearse(study: Study, context: str, thorough: bool = False) -> None:
@@ -75,17 +103,10 @@ def _rehearse(study: Study, context: str, thorough: bool = False) -> None:
     _check_values(case)
     if not study.inputs.complete:
         return
-    for caution in cautions(study):
-        _warn_once(f"{study.document.path}: {caution}")
     with case.explained():
         prepared, drawn = case.prepared(), case.draw_people(range(people))
         if thorough:
             case.model.rehearse(prepared, drawn)
-
-
-@cache
-def _warn_once(text: str) -> None:
-    logging.getLogger("qalyflow").warning("Caution: %s", text)
 
 
 def _checks(study: Study) -> Iterator[tuple[str, Callable[[], None]]]:
@@ -100,8 +121,7 @@ def _checks(study: Study) -> Iterator[tuple[str, Callable[[], None]]]:
         _rehearse(*variants.at_value(study, name, value))
 
     def check_scenario(name: str) -> None:
-        points = variants.variants_of(study, name)
-        for variant in points if len(points) <= CHECKED_POINTS else variants.corners(points):
+        for variant in variants.sample_of(variants.variants_of(study, name)):
             _rehearse(
                 *variants.patched_for(study, variant),
                 thorough=not variant.swept and bool(study.states),

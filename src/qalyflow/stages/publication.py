@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import platform
+from collections import Counter
 from importlib.metadata import version
 
 import pandas as pd
 
+from qalyflow import sources
 from qalyflow.engines.build import build_model
-from qalyflow.sources import hash_file, own_files
 from qalyflow.stages.context import Run
 from qalyflow.stages.verification import verify
+from qalyflow.study import variants
+from qalyflow.study.patches import may_load_files
+from qalyflow.study.study import Study
 from qalyflow.version import FORMAT, VERSION
 
 LIBRARIES = ("numpy", "scipy", "numba", "pandas", "pyarrow", "matplotlib")
@@ -22,7 +26,21 @@ def run_stage(run: Run) -> None:
     rows = [("qalyflow", VERSION), ("Format", str(FORMAT)), ("Python", platform.python_version())]
     rows += [(name, version(name)) for name in LIBRARIES]
     rows.append(("Seed", str(study.spec.seed)))
-    files = [path for paths in study.inputs.files.values() for path in paths]
-    files += own_files(study.python_file) if study.python_file else []
-    rows += [(f"SHA-256 of {path.name}", hash_file(path)) for path in dict.fromkeys(files)]
+    rows += [(f"SHA-256 of {name}", digest) for name, digest in _files(study).items()]
     run.write(verification=checks, provenance=pd.DataFrame(rows, columns=["item", "value"]))
+
+
+def _files(study: Study) -> dict[str, str]:
+    """All that the base case, the cohort analysis and the scenarios load, by name."""
+    patches = [variants.cohort_changes(study), *(v.changes for v in variants.all_variants(study))]
+    with sources.recording() as loaded:
+        sources.note_all(study.loaded)
+        for changes in [(), *(one for one in patches if may_load_files(c.path for c in one))]:
+            patched = study.patched(changes)
+            build_model(patched).prepare(patched.parameters.by_strategy())
+    files = {path.resolve(): digest for path, digest in loaded.items() if digest != sources.ABSENT}
+    names = Counter(path.name for path in files)
+    return {
+        path.name if names[path.name] == 1 else f"{path.parent.name}/{path.name}": digest
+        for path, digest in files.items()
+    }

@@ -13,6 +13,7 @@ from qalyflow.study.distributions import FORMS, Distribution
 from qalyflow.study.expressions import Expr
 from qalyflow.study.formulas import Scope, syntax_tree, translate
 from qalyflow.study.operators import Value
+from qalyflow.study.percentages import percentage_in
 from qalyflow.tables.lookup import Lookup
 
 
@@ -61,6 +62,11 @@ def parse_call(
         forms = " or ".join(f"{family}({'=..., '.join(form)}=...)" for form in FORMS[family])
         raise place.error(f"the arguments of {quoted(text)} do not fit", f"write {forms}")
     for name, word in zip(names, tree.keywords, strict=True):
+        if name == "sd" and (share := percentage_in(word.value)) is not None:
+            raise place.error(
+                f"{word.arg}={100 * share:g}% may be a share of the mean, or {share:g}",
+                f"write {word.arg}={share:g} * NAME, with its own name, or {word.arg}={share:g}",
+            )
         if name != "ci":
             arguments[name] = translate(word.value, place, scope)
         elif isinstance(word.value, ast.Tuple | ast.List) and len(word.value.elts) == 2:

@@ -2,17 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import logging
+from collections.abc import Iterable, Iterator
 
 from qalyflow.errors import InputError
 from qalyflow.study import expressions as ex
+from qalyflow.study.effects import words_in
 from qalyflow.study.study import Study
 from qalyflow.study.timing import read_duration
 
 HIGH_DISCOUNT_RATE = 0.5
 
 
+def announce(study: Study, found: Iterable[str] | None = None) -> None:
+    for text in study.cautions if found is None else found:
+        logging.getLogger("qalyflow").warning("Caution: %s: %s", study.document.path, text)
+
+
 def cautions(study: Study) -> Iterator[str]:
+    yield from study.document.cautions
+    yield from _lost_uncertainty(study)
     base = study.parameters.base
     for discounting in (study.cost_discounting, study.effect_discounting):
         if (rate := max(discounting.yearly_rates(base))) >= HIGH_DISCOUNT_RATE:
@@ -38,6 +47,38 @@ def cautions(study: Study) -> Iterator[str]:
             yield (
                 f"A patch changes the cycle, but the probabilities from {', '.join(rigid)} stay the"
                 " same per cycle, so people move at another speed. Use `rates`, or prob(rate(p))."
+            )
+
+
+def _lost_uncertainty(study: Study) -> Iterator[str]:
+    parameters, spec = study.parameters, study.spec
+    for (key, changes), values in zip(
+        parameters.changes.items(), parameters.by_strategy(), strict=True
+    ):
+        for name in changes:
+            is_kept = any(parameters.drawn_into(name, other) for other in parameters.changes)
+            is_switched_off = values[name] in (0, 1) and is_kept  # no cost, or a ratio of 1
+            is_lost = parameters.drawn_into(name) and not parameters.drawn_into(name, key)
+            if is_lost and not is_switched_off:
+                yield (
+                    f"The strategy '{key}' sets the uncertain '{name}' to a constant, so there "
+                    "it is never drawn. Set it from itself, or from a parameter that has a "
+                    "distribution of its own."
+                )
+    read_once = {"horizon": [spec.time.horizon], "willingness to pay": [spec.willingness_to_pay]}
+    for joint in spec.joint_distributions:
+        means = [spec.parameters[n].value for n in joint.parameters if n in spec.parameters]
+        what = f"joint distribution of {', '.join(joint.parameters[:3])}"
+        read_once[what] = [*words_in(*means, joint.covariance, joint.size) - {*joint.parameters}]
+    for what, texts in read_once.items():
+        for name in sorted(filter(parameters.drawn_into, words_in(*texts))):
+            yield f"The {what} reads the uncertain '{name}' at its base value in every draw."
+    for name, (low, high) in parameters.bounds.items():
+        slack = 1e-9 * (high - low)
+        if spec.parameters[name].range and not low - slack <= parameters.base[name] <= high + slack:
+            yield (
+                f"The range of '{name}', {low:g} to {high:g}, leaves out its value of "
+                f"{parameters.base[name]:g}. A range gives the two ends themselves."
             )
 
 

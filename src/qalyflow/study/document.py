@@ -32,6 +32,7 @@ class Document:
     original: dict[str, Any]  # before any patch
     patched_at: Mapping[Key, Place] = field(default_factory=dict)
     fixed: tuple[tuple[str, str, Place], ...] = ()  # parameter, formula, origin; oldest first
+    cautions: tuple[str, ...] = ()  # about its patches
 
     def place(self, *key: str | int) -> Place:
         """Where a key stands: in the patch that set it, else on its own or its parent's line."""

@@ -118,9 +118,10 @@ def explain_missing(
 ) -> tuple[str, str]:
     """The problem and the fix, where a formula of single values gives no finite number."""
     results = evaluate_nodes([root], values, tables)
-    node = root
+    node, is_infinite_hazard = root, False
     while True:
         args = node.args
+        is_infinite_hazard |= node.op == "bounded" and bool(np.isinf(results[args[0]]))
         if node.op == "branch" and not np.isnan(results[args[0]]):
             args = (args[1] if results[args[0]] else args[2],)
         cause = next((arg for arg in args if not np.isfinite(results[arg])), None)
@@ -134,6 +135,11 @@ def explain_missing(
         key, *codes = given if table.has_numeric_key else (0.0, *given)
         return table.describe_gap(key, [known.get(code, f"{code:g}") for code in codes])
     call = f"{node.value or node.op}({', '.join(f'{value:.6g}' for value in given)})"
+    if is_infinite_hazard:
+        return f"the rate is infinite, because of {call}", (
+            "only a life table may mean certain death; give the mean hazard over the cycle, "
+            "(H(t + dt) - H(t)) / dt for the cumulative hazard H, or move everyone with `to`"
+        )
     return f"the formula has no finite value, because of {call}", "guard that case with `if`"
 
 

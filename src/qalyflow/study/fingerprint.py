@@ -1,10 +1,11 @@
-"""A hash of just what each stage reads, so that it reruns when, and only when, that changes."""
+"""A hash of just the settings that each job reads. Its files and code are recorded as it runs."""
 
 from __future__ import annotations
 
 from typing import Any
 
-from qalyflow.sources import PACKAGE, hash_file, hash_files, hash_value, with_imports
+from qalyflow.sources import hash_value
+from qalyflow.study.patches import may_load_files
 from qalyflow.study.study import Study
 
 SHARDS = "shards"  # the draws of the probabilistic stage, before they are merged
@@ -25,16 +26,11 @@ def _without_words(study: Study, uncertain: bool) -> dict[str, Any]:
     )
 
 
-def _data_hashes(study: Study) -> dict[str, list[str]]:
-    return {name: [hash_file(path) for path in paths] for name, paths in study.inputs.files.items()}
-
-
 def stage_hash(study: Study, stage: str) -> str:
     spec = _without_words(
         study, uncertain=stage in (SHARDS, "probabilistic", "univariate", "publication")
     )
     fixed = [entry[:2] for entry in study.document.fixed]
-    code = [PACKAGE / "stages" / f"{'draws' if stage == SHARDS else stage}.py"]
     if stage == "life_tables":
         population = {key: value for key, value in spec["population"].items() if key != "size"}
         states = [spec["model"]["transitions"], list(spec["model"]["states"])]
@@ -42,8 +38,7 @@ def stage_hash(study: Study, stage: str) -> str:
         read += [spec["parameters"], fixed] if study.inputs.with_parameters else []
     else:
         read = [{key: spec[key] for key in sorted(_MODEL_KEYS)}, fixed, _settings(spec, stage)]
-        code += [study.python_file] if study.python_file else []
-    return hash_value([stage, read, _data_hashes(study), hash_files(with_imports(*code))])
+    return hash_value([stage, read])
 
 
 def _settings(spec: dict[str, Any], stage: str) -> list[Any]:
@@ -53,23 +48,24 @@ def _settings(spec: dict[str, Any], stage: str) -> list[Any]:
     if stage == SHARDS:
         return [probabilistic["people"], probabilistic["keep_people"]]
     own = {
-        "publication": probabilistic["draws"],
+        "publication": [probabilistic["draws"], _patches_with_files(spec)],
         "scenarios": [analyses["scenarios"], spec["scenarios"]],
     }
     return [spec["willingness_to_pay"], own.get(stage, analyses.get(stage))]
 
 
+def _patches_with_files(spec: dict[str, Any]) -> list[Any]:
+    """The provenance lists what they load."""
+    patches = [{"sweep": {}, **spec["analyses"]["cohort"]}, *spec["scenarios"].values()]
+    return [one for one in patches if may_load_files([*one["set"], *one["sweep"]])]
+
+
 def report_hash(study: Study, stage: str) -> str:
-    """What a report shows beyond its stage's tables, and the code and templates that show it."""
+    """What a report shows beyond its stage's tables."""
     spec = study.spec.model_dump(exclude={"analyses": {"probabilistic": {"shard_draws"}}})
     if stage == "life_tables":
         spec = {key: spec[key] for key in ("title", "description", "source", "tables")}
     elif stage != "publication":
         spec["analyses"] = spec["analyses"].get(stage)
         spec["scenarios"] = spec["scenarios"] if stage == "scenarios" else None
-    return hash_value([stage, spec, reports_code_hash()])
-
-
-def reports_code_hash() -> str:
-    files = (PACKAGE / "reports").rglob("*.*")
-    return hash_files(file for file in files if file.suffix in (".py", ".html", ".css"))
+    return hash_value([stage, spec])

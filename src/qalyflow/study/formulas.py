@@ -15,6 +15,7 @@ from qalyflow import limits
 from qalyflow.errors import InputError, Place, quoted, suggest
 from qalyflow.study import expressions as ex
 from qalyflow.study.expressions import Expr
+from qalyflow.study.percentages import mark_percentages, percentage_in, refuse_relative_change
 from qalyflow.tables.cells import category_code, read_number, read_sex
 from qalyflow.tables.lookup import Lookup
 
@@ -65,7 +66,7 @@ def syntax_tree(text: str, place: Place) -> ast.expr:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            tree = ast.parse(text, mode="eval").body
+            tree = ast.parse(mark_percentages(text, place), mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
         reason = getattr(error, "msg", "too deep a nesting")
         fix = "write a number, or a formula such as `2 * cost if treated else 0`"
@@ -108,6 +109,8 @@ class _Translator:
         self.scope = scope
 
     def visit(self, node: ast.expr) -> Expr:
+        if (share := percentage_in(node)) is not None:
+            return ex.number(share)
         match node:
             case ast.Constant(value=str(label)):
                 return ex.text(label)
@@ -124,13 +127,14 @@ class _Translator:
                 quotient = ex.apply("divide", self.visit(node.left), self.visit(node.right))
                 return ex.apply("floor", quotient)
             case ast.BinOp() if type(node.op) in _ARITHMETIC:
+                refuse_relative_change(node, self.place)
                 op = _ARITHMETIC[type(node.op)]
                 return ex.apply(op, self.visit(node.left), self.visit(node.right))
             case ast.BinOp(op=ast.BitXor()):
                 raise self.place.error("^ is no operator", "write ** for a power")
             case ast.BoolOp():
                 combine = _both if isinstance(node.op, ast.And) else _either
-                return reduce(combine, [self.visit(value) for value in node.values])
+                return reduce(combine, [_as_test(self.visit(value)) for value in node.values])
             case ast.IfExp():
                 parts = [self.visit(part) for part in (node.test, node.body, node.orelse)]
                 return ex.apply("branch", *parts)
@@ -212,6 +216,12 @@ class _Translator:
         if name == "prob":
             args.append(self._name("dt"))
         return ex.apply(name, *args)
+
+
+def _as_test(value: Expr) -> Expr:
+    """1 or 0."""
+    is_test = value.op in ("equal", "at_most", "negate")
+    return value if is_test else ex.apply("branch", value, ex.number(1), ex.number(0))
 
 
 def _both(a: Expr, b: Expr) -> Expr:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from qalyflow.errors import InputError, Place, Problems, quoted, suggest
+from qalyflow.sources import note_absent, note_all, recording
 from qalyflow.study import schema
 from qalyflow.study.document import Document
 from qalyflow.study.formulas import FUNCTIONS, Scope, check_name, constant, parse
@@ -32,12 +33,14 @@ _FORMS = {
 
 def find_file(name: str, study: Path, place: Place) -> Path:
     """Beside the study, then in data_orig/, then in the working folder."""
-    project = [folder / "data_orig" for folder in study.resolve().parents[:3]]
+    project = [study.parent.joinpath(*[".."] * up, "data_orig") for up in range(3)]
     folders = [study.parent, Path("data_orig"), Path(), *project]
     try:
         for folder in folders:
-            if (folder / name).is_file():
-                return folder / name
+            for spelling in dict.fromkeys([name, name.replace("\\", "/")]):  # as typed on Windows
+                if (folder / spelling).is_file():
+                    return folder / spelling
+                note_absent(folder / spelling)
         near = [path.name for folder in folders for path in folder.glob("*.*")]
     except (OSError, ValueError):
         near = []
@@ -89,10 +92,13 @@ class Inputs:
         key = repr((read.__name__, arguments))
         if key not in self._cache:
             try:
-                self._cache[key] = read(*arguments)
+                with recording() as loaded:
+                    self._cache[key] = read(*arguments), loaded
             except InputError as error:
                 raise error.during(str(place)) from None
-        return self._cache[key]
+        table, loaded = self._cache[key]
+        note_all(loaded)
+        return table
 
     def _read_table(self, name: str, spec: schema.Table) -> None:
         place = self._document.place("tables", name)

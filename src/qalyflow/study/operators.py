@@ -70,6 +70,15 @@ def rate(yearly_probability: Value) -> Value:
     return -np.log1p(-yearly_probability)
 
 
+def bounded(hazard: Value, excuse: Value) -> Value:
+    """An infinite hazard does not exist, unless it comes from a table's certain death."""
+    return select(np.isinf(hazard) & (np.isinf(excuse) == 0), np.nan, hazard)
+
+
+def either(excuse: Value, other: Value) -> Value:
+    return select(np.isinf(excuse), excuse, other)
+
+
 OPERATORS: dict[str, Callable[..., Value]] = {
     "add": np.add,
     "subtract": np.subtract,
@@ -84,5 +93,8 @@ OPERATORS: dict[str, Callable[..., Value]] = {
     "max": np.maximum,
 } | {
     function.__name__: function
-    for function in (branch, equal, at_most, negate, floor, ceil, remainder, power, prob, rate)
+    for function in (
+        *(branch, equal, at_most, negate, floor, ceil, remainder, power, prob, rate),
+        *(bounded, either),
+    )
 }

@@ -12,7 +12,7 @@ from qalyflow.catalogue import BASE_COLUMNS
 from qalyflow.errors import InputError, Place, Problems, quoted, suggest
 from qalyflow.study import expressions as ex
 from qalyflow.study import schema
-from qalyflow.study.calls import parse_call
+from qalyflow.study.calls import Call, parse_call
 from qalyflow.study.distributions import TAILS, Distribution
 from qalyflow.study.document import Document
 from qalyflow.study.expressions import Expr
@@ -22,7 +22,8 @@ from qalyflow.study.operators import Value
 from qalyflow.tables.lookup import Lookup
 
 Values = dict[str, float]
-_BEFORE = "before:"
+MARGINAL_DRAWS = 20_000
+BEFORE = "before:"  # with a name, what it would be if its strategy did not set it
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,7 @@ class Parameters:
         self.distributions: dict[str, Distribution] = {}
         self.bounds: dict[str, tuple[float, float]] = {}
         self.joints: list[Joint] = []
+        self._nested: dict[str, Call] = {}  # distributions that read other parameters
 
         # Without these nothing more can be said about the parameters.
         fatal = Problems()
@@ -74,6 +76,8 @@ class Parameters:
         self.distributions = {
             n: self.distributions[n] for n in self.base if n in self.distributions
         }
+        with problems.gather():
+            self._order_nested()
 
     def label(self, name: str) -> str:
         return self._specs[name].label or name
@@ -81,14 +85,25 @@ class Parameters:
     def place(self, name: str, strategy: str = "") -> Place:
         return self.changes.get(strategy, {}).get(name, self.definitions[name]).place
 
-    def inputs(self, names: Iterable[str]) -> set[str]:
+    def definitions_in(self, strategy: str) -> dict[str, Definition]:
+        changes = self.changes.get(strategy, {})
+        read = [name for name, change in changes.items() if BEFORE + name in change.expr.names]
+        return self.definitions | {BEFORE + name: self.definitions[name] for name in read} | changes
+
+    def inputs(self, names: Iterable[str], strategy: str = "") -> set[str]:
         """These names, with all that the parameters among them are derived from."""
+        definitions = self.definitions_in(strategy)
         found, waiting = set(), list(names)
         while waiting:
             if (name := waiting.pop()) not in found:
                 found.add(name)
-                waiting += self.definitions[name].expr.names if name in self.definitions else ()
+                waiting += definitions[name].expr.names if name in definitions else ()
         return found
+
+    def drawn_into(self, name: str, strategy: str = "") -> set[str]:
+        """The uncertain parameters whose draws reach this one."""
+        read = self.inputs([name], strategy) - {*self.changes.get(strategy, ())}
+        return {one.removeprefix(BEFORE) for one in read} & {*self.distributions}
 
     def by_strategy(self) -> list[Values]:
         """The base case of each strategy."""
@@ -101,25 +116,49 @@ class Parameters:
             if joint.names:
                 rows = joint.sample(np.array([uniforms(name) for name in joint.names]))
                 drawn.update(zip(joint.names, rows, strict=True))
-        return {
-            name: drawn[name] if name in drawn else distribution.quantile(uniforms(name))
-            for name, distribution in self.distributions.items()
+        for name, distribution in self.distributions.items():
+            if name not in drawn and name not in self._nested:
+                drawn[name] = distribution.quantile(uniforms(name))
+        for name, call in self._nested.items():
+            try:
+                drawn[name] = call.distribution(self.derive(drawn), {}).quantile(uniforms(name))
+            except InputError as error:
+                raise error.during("a draw of the parameters that it reads") from None
+        return {name: drawn[name] for name in self.distributions}
+
+    def _order_nested(self) -> None:
+        """Each is drawn after those that it reads. Its own name there is its base value."""
+        calls, self._nested = self._nested, {}
+        needs = {
+            name: {n for expr in call.arguments.values() for n in self.inputs(expr.names)}
+            & self.distributions.keys() - {name}
+            for name, call in calls.items()
         }
+        needs = {name: read for name, read in needs.items() if read}
+        for name in ex.dependency_order(needs, {n: call.place for n, call in calls.items()}):
+            self._nested[name] = calls[name]
+            self.distributions[name] = self._marginal(name)
+
+    def _marginal(self, name: str) -> Distribution:
+        """Over the draws of all that it reads, for the reports. Its mean stays as it was."""
+
+        def quantile(u: Value) -> Value:
+            generator = np.random.default_rng(0)
+            return np.quantile(self.sample(lambda _: generator.random(MARGINAL_DRAWS))[name], u)
+
+        return Distribution(quantile, self.distributions[name].mean)
 
     def derive(self, drawn: Mapping[str, Value]) -> dict[str, Value]:
         """All parameters, given the drawn ones and before any strategy changes them."""
         return self._resolve(self.definitions, drawn)
 
     def for_strategies(self, drawn: Mapping[str, Value]) -> list[dict[str, Value]]:
-        before = self.derive(drawn)
-        earlier = {_BEFORE + name: value for name, value in before.items()}
-        return [
-            self._resolve(
-                self.definitions | changes,
-                {name: value for name, value in drawn.items() if name not in changes} | earlier,
-            )
-            for changes in self.changes.values()
-        ]
+        strategies = []
+        for key, changes in self.changes.items():
+            given = {BEFORE * (name in changes) + name: value for name, value in drawn.items()}
+            values = self._resolve(self.definitions_in(key), given)
+            strategies.append({name: values[name] for name in self.definitions})
+        return strategies
 
     def _resolve(
         self, definitions: Mapping[str, Definition], given: Mapping[str, Value]
@@ -190,7 +229,7 @@ class Parameters:
             with problems.gather():
                 if name not in self._specs:
                     raise unknown_parameter(name, place, self._specs)
-                expr = ex.substitute(self._parse(text, place), {name: ex.name(_BEFORE + name)})
+                expr = ex.substitute(self._parse(text, place), {name: ex.name(BEFORE + name)})
                 changes[name] = Definition(expr, place)
         return changes
 
@@ -235,7 +274,7 @@ class Parameters:
                     raise place.error(
                         f"the value {self.base[name]:g} lies outside its interval", "correct either"
                     )
-            self.distributions[name] = distribution
+            self.distributions[name], self._nested[name] = distribution, call
             ends_of = np.array([0.0, 1.0]) if call.family == "uniform" else TAILS
             self.bounds[name] = self._interval(name, ends_of)
         if spec.range is not None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import difflib
 import itertools
 import os
 from collections.abc import Iterable, Mapping
@@ -14,6 +15,7 @@ from qalyflow.errors import Place, Problems, quoted, suggest
 from qalyflow.study import schema
 from qalyflow.study.document import Document, Key, parse_yaml
 from qalyflow.study.formulas import constant
+from qalyflow.study.validation import known_keys
 
 # Below these, keys are the author's own names, so a new one is more likely a slip than a wish.
 _CLOSED = (("parameters",), ("strategies",), ("model", "states"), ("tables",), ("scenarios",))
@@ -34,6 +36,12 @@ def changes_from(patch: Mapping[str, Any], origin: str) -> list[Change]:
 
 def changes_in(document: Document, patch: Mapping[str, Any], *key: str) -> list[Change]:
     return [Change(path, value, document.place(*key, path)) for path, value in patch.items()]
+
+
+def may_load_files(paths: Iterable[str]) -> bool:
+    """Whether a patch of these paths may bring in another table, list of people or model."""
+    sections = ("tables", "population", "joint_distributions")
+    return any(p.partition(".")[0] in sections or p in ("model", "model.python") for p in paths)
 
 
 def read_setting(setting: str, origin: str) -> Change:
@@ -62,6 +70,7 @@ def _as_read(value: Any) -> Any:
 def apply_changes(document: Document, changes: Iterable[Change]) -> Document:
     data = dict(document.data)
     patched_at, fixed = dict(document.patched_at), list(document.fixed)
+    cautions = list(document.cautions)
     problems = Problems()
     for change in changes:
         with problems.gather():
@@ -79,16 +88,18 @@ def apply_changes(document: Document, changes: Iterable[Change]) -> Document:
                     suggest(parts[0], [*parameters, *schema.StudyFile.model_fields]),
                 )
             data[parts[0]] = copy.deepcopy(data.get(parts[0]))
-            key = _assign(data, parts, change)
+            key = _assign(data, parts, change, cautions)
             patched_at = {k: p for k, p in patched_at.items() if k[: len(key)] != key}
             patched_at[key] = change.place
             if key[0] == "parameters" and key[2:] in ((), ("value",), ("formula",)):
                 fixed = [entry for entry in fixed if key[1:2] not in ((), entry[:1])]
     problems.raise_any()
-    return replace(document, data=data, patched_at=patched_at, fixed=tuple(fixed))
+    return replace(
+        document, data=data, patched_at=patched_at, fixed=tuple(fixed), cautions=tuple(cautions)
+    )
 
 
-def _assign(data: dict[str, Any], parts: list[str], change: Change) -> Key:
+def _assign(data: dict[str, Any], parts: list[str], change: Change, cautions: list[str]) -> Key:
     node: Any = data
     key: Key = ()
     while True:
@@ -106,6 +117,7 @@ def _assign(data: dict[str, Any], parts: list[str], change: Change) -> Key:
             part, parts = ".".join(parts[:length]), parts[length:]
             if part not in node:
                 _check_new_key(key, part, node, change, is_last=not parts)
+                cautions += _near_misses(data, key, part, node, change)
         key = (*key, part)
         if not parts:
             if change.value is None and isinstance(node, dict):
@@ -125,7 +137,25 @@ def _assign(data: dict[str, Any], parts: list[str], change: Change) -> Key:
         node = node[part]
 
 
+def _near_misses(data: Any, key: Key, part: str, node: Any, change: Change) -> list[str]:
+    """A new name of the author's that is nearly one beside it, as `drugs` is to `drug`."""
+    if key[-1:] in (("to",), ("rates",), ("set",), ("initial",)) or part in known_keys(key):
+        return []  # such names are checked, and may well be alike
+    near = difflib.get_close_matches(part.lower(), [str(name).lower() for name in node], 1, 0.75)
+    if not near or not part[:1].isalpha() or f"'{part}':" in str(data.get(key[0] if key else "")):
+        return []
+    return [
+        f"The patch {change.path} adds '{part}' beside '{near[0]}', which stays as it was. If it "
+        "was meant to change that, spell it alike."
+    ]
+
+
 def _check_new_key(key: Key, part: str, node: Any, change: Change, is_last: bool) -> None:
+    if change.value is None and part not in known_keys(key):
+        raise change.place.error(
+            f"{'.'.join(map(str, key))} has no {quoted(part)} to remove",
+            suggest(part, [*node, *known_keys(key)]) if node else "remove this from the patch",
+        )
     whole_entry = is_last and isinstance(change.value, dict)
     if (key in _CLOSED and not whole_entry) or (key in _EXISTING_ONLY and node):
         fix = suggest(part, node)

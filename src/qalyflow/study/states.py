@@ -16,6 +16,7 @@ from qalyflow.study import schema
 from qalyflow.study.document import Document
 from qalyflow.study.expressions import Expr
 from qalyflow.study.formulas import MODEL_NAMES, VISITS, Scope, check_categories, check_name, parse
+from qalyflow.study.hazards import guard_hazards
 from qalyflow.study.inputs import Inputs
 from qalyflow.study.population import SEXES, Population
 from qalyflow.study.timing import Timing
@@ -266,7 +267,9 @@ class StateReader:
                 rest = j
             else:
                 base = cells.get(j, ex.number(0)) if self.model.transitions else None
-                exits[j] = self._term(text, f"the {noun} from '{name}' to '{target}'", where, base)
+                term = self._term(text, f"the {noun} from '{name}' to '{target}'", where, base)
+                guarded = guard_hazards(term.expr, bool(spec.rates), self.inputs.lookups)
+                exits[j] = Term(guarded, term.what, where)
         rest = index if rest is None else rest
         if rest != index or name not in spec.to or spec.to[name] == "rest":
             exits.pop(rest, None)

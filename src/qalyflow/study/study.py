@@ -10,6 +10,7 @@ from typing import Any
 
 from qalyflow import limits
 from qalyflow.errors import InputError, Problems, quoted
+from qalyflow.sources import Loaded, recording
 from qalyflow.study.document import Document, read_document
 from qalyflow.study.formulas import constant
 from qalyflow.study.inputs import Inputs, find_file
@@ -26,7 +27,10 @@ def load_study(path: Path, changes: Iterable[Change] = (), minor: Problems | Non
     """Problems that still let the model run go to `minor` if it is given, else are raised too."""
     problems = minor or Problems()
     with problems.gather():
-        study = Study(apply_changes(read_document(path, problems), changes), {}, problems)
+        document = apply_changes(read_document(path, problems), changes)
+        with recording() as loaded:
+            study = Study(document, {}, problems)
+        study.loaded = loaded
         if minor or not problems.found:
             return study
     raise InputError(*problems.found)
@@ -36,7 +40,9 @@ class Study:
     def __init__(self, document: Document, cache: dict[str, Any], problems: Problems) -> None:
         self.document = document
         self._cache = cache
+        self.loaded: Loaded = {}  # the files that loading it read, or looked for
         self.spec = spec = validate(document, problems)
+        self.cautions: list[str] = []  # what checking it has found
         self.name = document.path.stem
         self.title = spec.title or self.name
         self.strategies = {key: one.label or key for key, one in spec.strategies.items()}
@@ -57,6 +63,7 @@ class Study:
                 self.timing = read_timing(document, spec.time, cycle, base)
             self._read_economics(float(cycle), fatal)
             self._read_analyses(problems)
+            self._check_shared_settings(problems)
             if self.inputs.complete:
                 self.inputs.lookups.update(self.inputs.at(base))
         with fatal.gather():
@@ -115,6 +122,26 @@ class Study:
             self.cost_discounting = Discounting(document, spec.discount, "cost", dt, base)
         with problems.gather():
             self.effect_discounting = Discounting(document, spec.discount, "effect", dt, base)
+
+    def _check_shared_settings(self, problems: Problems) -> None:
+        """A strategy cannot change what all strategies share."""
+        parameters = self.parameters
+        shared = {
+            "horizon": self.spec.time.horizon,
+            "willingness to pay": self.spec.willingness_to_pay,
+        }
+        for what, text in shared.items():
+            read = sorted({*re.findall(r"\w+", text)} & {*parameters.base})
+            for key, values in zip(self.strategies, parameters.by_strategy(), strict=True):
+                for name in (name for name in read if values[name] != parameters.base[name]):
+                    causes = sorted(parameters.inputs([name], key) & {*parameters.changes[key]})
+                    problems.add(
+                        parameters.place(causes[0], key).error(
+                            f"this changes '{name}', which the {what} reads, but all strategies"
+                            f" share one {what}",
+                            f"write the {what} without '{name}', or compare these in a scenario",
+                        )
+                    )
 
     def _read_analyses(self, problems: Problems) -> None:
         analyses, base = self.spec.analyses, self.parameters.base

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import types
 import typing
 from typing import Any
 
@@ -60,7 +61,7 @@ def _report_and_mend(document: Document, data: Any, error: Any, problems: Proble
     place, kind, given, last = document.place(*key), error["type"], error["input"], key[-1]
     parent = _follow(data, key[:-1])
     if kind == "extra_forbidden":
-        known = _known_keys(key[:-1])
+        known = known_keys(key[:-1])
         fix = suggest(str(last), known)
         meant = next((name for name in known if f"'{name}'" in fix), None)
         if given is None:
@@ -106,16 +107,24 @@ def _follow(data: Any, key: Key) -> Any:
     return data
 
 
-def _known_keys(key: Key) -> list[str]:
-    section: type[BaseModel] = StudyFile
-    parts = list(key)
-    while parts:
-        annotation: Any = section.model_fields[str(parts.pop(0))].annotation
-        while not (isinstance(annotation, type) and issubclass(annotation, BaseModel)):
-            if typing.get_origin(annotation) is typing.Annotated:
-                annotation = typing.get_args(annotation)[0]
-            else:  # a list or a mapping, whose index is the next part
-                annotation = typing.get_args(annotation)[-1]
-                parts.pop(0)
-        section = annotation
-    return list(section.model_fields)
+def known_keys(key: Key) -> list[str]:
+    """Those that the schema has below this key: none, where the names are the author's."""
+    annotation: Any = StudyFile
+    for part in key:
+        if _is_section(annotation):
+            field = annotation.model_fields.get(str(part))
+            annotation = _bare(field.annotation) if field else None
+        else:  # a list or a mapping, whose index this is
+            annotation = _bare((typing.get_args(annotation) or [None])[-1])
+    return list(annotation.model_fields) if _is_section(annotation) else []
+
+
+def _is_section(annotation: Any) -> bool:
+    return isinstance(annotation, type) and issubclass(annotation, BaseModel)
+
+
+def _bare(annotation: Any) -> Any:
+    """Without its validators, and without `| None`."""
+    while typing.get_origin(annotation) in (typing.Annotated, typing.Union, types.UnionType):
+        annotation = typing.get_args(annotation)[0]
+    return annotation

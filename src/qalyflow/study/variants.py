@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from qalyflow.errors import InputError
-from qalyflow.study.patches import Change, Variant, changes_in, scenario_variants
+from qalyflow.study.patches import Change, Variant, changes_in, may_load_files, scenario_variants
 from qalyflow.study.study import Study
 
 BASE_CASE = "base_case"
+CHECKED_POINTS = 8  # of a sweep, beyond which only its corners are
 
 
 def cohort_changes(study: Study) -> list[Change]:
@@ -104,3 +105,11 @@ def corners(points: list[Variant]) -> list[Variant]:
     """The points of a sweep at which each path has its first or its last value."""
     ends = [*points[0].swept, *points[-1].swept]
     return [point for point in points if all(change in ends for change in point.swept)]
+
+
+def sample_of(points: list[Variant]) -> list[Variant]:
+    """The points of a sweep that are checked before it is run."""
+    is_short = len(points) <= CHECKED_POINTS
+    return (
+        points if is_short or may_load_files(c.path for c in points[0].swept) else corners(points)
+    )

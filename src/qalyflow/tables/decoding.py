@@ -7,6 +7,7 @@ import re
 from pathlib import Path
 
 from qalyflow.errors import Place
+from qalyflow.sources import note_read
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -32,7 +33,9 @@ def read_bytes(path: Path, limit: int) -> bytes:
         if not path.is_file():
             raise Place(str(path)).error("there is no such file", "correct the name")
         check_size(path, path.stat().st_size, limit)
-        return path.read_bytes()
+        content = path.read_bytes()
+        note_read(path, content)
+        return content
     except OSError as error:
         raise Place(str(path)).error(
             f"the file cannot be read ({error.strerror})", "check its name and permissions"

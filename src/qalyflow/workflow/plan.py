@@ -1,7 +1,8 @@
 """What the Snakemake rules ask: which studies, which files, and what each job depends on.
 
-A job's inputs are hashed into a stamp file, which is rewritten only when the hash changes. Unlike
-Snakemake's own record of parameters, that still works once .snakemake/ has been deleted.
+The ledger decides what is out of date, by contents and never by dates. A real run first takes all
+of that away; a dry run changes nothing, and is shown a new file as the input of each such job.
+The rules of older projects call these methods, so their names and arguments must stay.
 """
 
 from __future__ import annotations
@@ -9,34 +10,34 @@ from __future__ import annotations
 import math
 import re
 import sys
-from collections.abc import Mapping
+import tempfile
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from qalyflow.catalogue import FORMATS, STAGES, WORKBOOK
+from qalyflow import sources
+from qalyflow.catalogue import FORMATS, STAGES
 from qalyflow.errors import InputError, Place, Problems, quoted, suggest
-from qalyflow.sources import hash_value
-from qalyflow.storage import write_text
-from qalyflow.study.fingerprint import SHARDS, report_hash, reports_code_hash, stage_hash
+from qalyflow.study.cautions import announce
+from qalyflow.study.fingerprint import SHARDS
 from qalyflow.study.study import Study, load_study
-from qalyflow.workflow import shards
+from qalyflow.workflow import index, paths, shards
+from qalyflow.workflow.ledger import CHECK, Ledger, shown_in
+from qalyflow.workflow.process import stop_on_error
+from qalyflow.workflow.records import Record
 
-DATA, RESULTS = Path("data_deriv"), Path("results")
 STUDY_NAME = r"\w[\w.-]*"
 CONFIG = Place("config/config.yaml")
 # Rough sizes of work, from docs/performance.md with room to spare.
 SECONDS_PER_LIFE = 3e-6
 SECONDS_PER_CYCLE = {"state": 5e-9, "python": 2e-8}
 WORTH_THREADS_SECONDS = 30
+BYTES_PER_DRAW = 10_000  # of the merge, mostly the regressions for EVPPI
+_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?|.*\.", re.IGNORECASE)  # on Windows
 
-
-def stamp_path(study: str, name: str) -> Path:
-    return DATA / study / "stamps" / name
-
-
-def shard_folder(study: str) -> Path:
-    return DATA / study / STAGES["probabilistic"].folder / SHARDS
+Inputs = list[str | Callable[[Any], list[str]]]
 
 
 class Plan:
@@ -52,91 +53,143 @@ class Plan:
         if not isinstance(self._most_threads, int) or self._most_threads < 1:
             raise CONFIG.error("`threads` is no count", "write a whole number of 1 or more")
         self.paths = _find_studies(_as_list(config.get("studies") or []))
-        self._writes_stamps = is_main_process
-        self._studies: dict[str, Study] = {}
-        self._hashes: dict[tuple[str, str], str] = {}
+        self._is_main_process = is_main_process
+        self._workflow: Any = sys._getframe(1).f_globals.get("workflow")  # the calling Snakefile's
+        self._ledgers: dict[str, Ledger] = {}
+        self._checks: dict[str, Record] = {}
         self._shards: dict[str, list[str]] = {}
 
+    def _ledger(self, name: str) -> Ledger:
+        if name not in self._ledgers:
+            self._ledgers[name] = Ledger(load_study(self.paths[name]))
+        return self._ledgers[name]
+
     def study(self, name: str) -> Study:
-        if name not in self._studies:
-            self._studies[name] = load_study(self.paths[name])
-        return self._studies[name]
+        return self._ledger(name).study
 
     def check(self) -> None:
-        """Checks each study that has changed since it last passed."""
-        from qalyflow.stages.preflight import check_study
-
+        """Checks each study that has changed since it last passed, and prints all cautions."""
         problems = Problems()
-        for name, path in self.paths.items():
+        for name in self.paths:
             with problems.gather():
+                record = None
                 with suppress(InputError):  # the full check lists more than loading does
-                    if self._is_current(stamp_path(name, "checked"), self._whole_hash(name)):
-                        continue
-                self._studies[name] = check_study(path)
-                write_text(stamp_path(name, "checked"), self._whole_hash(name))
+                    record = self._ledger(name).current(CHECK)
+                if record:
+                    self.study(name).cautions = record.cautions
+                    announce(self.study(name))
+                else:
+                    self._check(name)
         problems.raise_any()
 
-    def _hash(self, study: str, stage: str) -> str:
-        if (study, stage) not in self._hashes:
-            self._hashes[study, stage] = stage_hash(self.study(study), stage)
-        return self._hashes[study, stage]
+    def _check(self, name: str) -> None:
+        from qalyflow.stages.preflight import check_study
 
-    def _whole_hash(self, study: str) -> str:
-        return hash_value([self._hash(study, stage) for stage in STAGES])
+        with sources.recording() as loaded:
+            study = check_study(self.paths[name])
+        del loaded[self.paths[name]]  # its settings count, and not its comments
+        self._ledgers[name] = Ledger(study)
+        record = self._checks[name] = Record.of(self._ledger(name).settings(CHECK), loaded)
+        record.cautions = study.cautions
 
-    @staticmethod
-    def _is_current(stamp: Path, digest: str) -> bool:
-        return stamp.is_file() and stamp.read_text() == digest
+    @cached_property
+    def _has_begun(self) -> bool:
+        """Starts a real run. Snakemake knows whether it is one only when it asks for inputs."""
+        workflow = self._workflow
+        executes = self._is_main_process and workflow and workflow.executor_plugin
+        if not executes or workflow.dryrun or workflow.touch:
+            return False
+        with stop_on_error():
+            for name, record in self._checks.items():
+                record.write(self._ledger(name).record_path(CHECK))
+            swept = [self._ledger(name).sweep(self.formats) for name in self.paths]
+            index.announce(list(self.paths), any(swept))
+        return True
 
-    def _stamp(self, stamp: Path, digest: str) -> str:
-        if self._writes_stamps and not self._is_current(stamp, digest):
-            write_text(stamp, digest)
-        return str(stamp)
+    @cached_property
+    def _scratch(self) -> tempfile.TemporaryDirectory[str]:
+        return tempfile.TemporaryDirectory(prefix="qalyflow")
 
-    def run_stamp(self, study: str, stage: str) -> str:
-        return self._stamp(stamp_path(study, stage), self._hash(study, stage))
+    def _change(self) -> str:
+        """A file that is newer than any output, outside the project."""
+        file = Path(self._scratch.name, "changed_inputs")
+        if not file.exists():
+            file.touch()
+        return file.as_posix()
+
+    def _inputs(self, files: list[str], is_current: Callable[[], object]) -> list[str]:
+        has_begun = self._has_begun
+        if not self._is_main_process:
+            return files
+        if is_current():
+            return self._undated(files)
+        return files if has_begun else [*files, self._change()]
+
+    def _undated(self, files: list[str]) -> list[str]:
+        """Their dates say nothing, as in a copied project. A forced job still passes it on."""
+        from snakemake.io import ancient
+
+        settings = self._workflow and self._workflow.dag_settings
+        is_forced = not settings or settings.forcerun or settings.forcetargets
+        return files if is_forced else [ancient(file) for file in files]
+
+    def run_stamp(self, study: str, stage: str) -> list[str]:
+        return self._inputs([], lambda: self._ledger(study).current(stage))
 
     def report_inputs(self, study: str, stage: str) -> list[str]:
-        digest = hash_value([report_hash(self.study(study), stage), self.formats])
-        inputs = [
-            self._stamp(stamp_path(study, f"{stage}_report"), digest),
-            *self.tables(stage, study),
-        ]
-        for earlier in list(STAGES)[:-1] if stage == "publication" else ():
-            inputs += [
-                *self.tables(earlier, study),
-                *self.reports(earlier, study),
-            ]  # for their figures
-        return inputs
+        files = [file for one in shown_in(stage) for file in self.tables(one, study)]
+        files += [f for one in shown_in(stage)[:-1] for f in self.reports(one, study)]  # figures
+        return self._inputs(files, lambda: self._ledger(study).has_report(stage, self.formats))
 
-    def index_inputs(self) -> list[str]:
-        stamp = self._stamp(DATA / "index_stamp", reports_code_hash())
-        return [stamp, *(file for stage in STAGES for file in self.targets(stage))]
+    def index_inputs(self) -> Inputs:
+        def inputs(_: Any) -> list[str]:
+            files = [file for stage in STAGES for file in self._files(stage)]
+            reports = (
+                self._ledger(study).has_report(stage, self.formats)
+                for study in self.paths
+                for stage in STAGES
+            )
+            if not self._is_main_process:
+                return files
+            self._begin()
+            is_current = all(reports) and index.is_current(list(self.paths))
+            return self._undated(files) if is_current else [*files, self._change()]
+
+        return [inputs]
+
+    def _begin(self, _: Any = None) -> list[str]:
+        _ = self._has_begun
+        return []
 
     @staticmethod
     def tables(stage: str, study: str = "{study}") -> list[str]:
-        return [
-            str(DATA / study / STAGES[stage].folder / f"{t}.parquet") for t in STAGES[stage].tables
-        ]
+        return paths.tables(study, stage)
 
     def reports(self, stage: str, study: str = "{study}") -> list[str]:
-        names = [
-            f"{STAGES[stage].folder}.{kind}"
-            for kind in ("html", "docx")
-            if kind in {"html", *self.formats}
-        ]
-        names += [WORKBOOK] if stage == "publication" and "xlsx" in self.formats else []
-        return [str(RESULTS / study / name) for name in names]
+        return paths.reports(study, stage, self.formats)
 
-    def targets(self, stage: str) -> list[str]:
-        return [
-            file for s in self.paths for file in (*self.tables(stage, s), *self.reports(stage, s))
-        ]
+    def _files(self, stage: str) -> list[str]:
+        return [f for s in self.paths for f in (*self.tables(stage, s), *self.reports(stage, s))]
+
+    def targets(self, stage: str) -> Inputs:
+        """With a function, so that the run begins before Snakemake notes which files exist."""
+        return [self._begin, *self._files(stage)]
 
     def shard_files(self, study: str) -> list[str]:
+        ledger = self._ledger(study)
         if study not in self._shards:
-            self._shards[study] = shards.shard_files(self.study(study), shard_folder(study))
-        return self._shards[study]
+            # A shard has no input that could be newer, so a dry run is shown another folder.
+            is_shown = self._is_main_process and not self._has_begun and ledger.stale_shards()
+            folder = ledger.shard_folder.as_posix() + "0" * bool(is_shown)
+            self._shards[study] = [f"{folder}/{n}/{shards.OUTCOMES}" for n in ledger.shard_names()]
+        is_merged = self._is_main_process and ledger.current("probabilistic")
+        return self._undated(self._shards[study]) if is_merged else self._shards[study]
+
+    def merge_megabytes(self, name: str) -> int:
+        study = self.study(name)
+        cells = len(study.parameters.base) + 40 * len(study.strategies)
+        per_draw = BYTES_PER_DRAW + 50 * cells
+        return 1000 + study.spec.analyses.probabilistic.draws * per_draw // 10**6
 
     def _seconds(self, name: str, stage: str, shard: str) -> float:
         study = self.study(name)
@@ -165,7 +218,7 @@ class Plan:
         return 10 + math.ceil(5 * self._seconds(study, stage, shard) / 60)
 
     def command(self, study: str) -> list[str]:
-        return [*JOB, "--study", str(self.paths[study]), "--formats", ",".join(self.formats)]
+        return [*JOB, "--study", self.paths[study].as_posix(), "--formats", ",".join(self.formats)]
 
 
 JOB = [sys.executable, "-m", "qalyflow.workflow.job"]
@@ -179,7 +232,8 @@ def _as_list(value: Any) -> list[str]:
 def _find_studies(entries: list[str]) -> dict[str, Path]:
     if not entries:
         raise CONFIG.error("no study is named", "list one, as in `studies: [haemophilia]`")
-    folder, paths = Path("config/studies"), {}
+    folder = Path("config/studies")
+    found: dict[str, Path] = {}
     for entry in entries:
         path = Path(entry) if entry.endswith((".yaml", ".yml")) else folder / f"{entry}.yaml"
         path = path if path.is_file() else folder / entry
@@ -188,10 +242,11 @@ def _find_studies(entries: list[str]) -> dict[str, Path]:
             raise CONFIG.error(
                 f"there is no study {quoted(entry)} in {folder}", suggest(entry, known)
             )
-        if not re.fullmatch(STUDY_NAME, path.stem) or path.stem in paths:
+        is_taken = path.stem.casefold() in map(str.casefold, found)  # as most disks see it
+        if not re.fullmatch(STUDY_NAME, path.stem) or _DEVICES.fullmatch(path.stem) or is_taken:
             raise Place(str(path)).error(
                 "this name cannot be that of the study's folders",
                 "give each study its own name, of letters, digits, _ and - only",
             )
-        paths[path.stem] = path
-    return paths
+        found[path.stem] = path
+    return found

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
-from qalyflow.study.fingerprint import SHARDS, stage_hash
 from qalyflow.study.study import Study
 
 OUTCOMES = "outcomes.parquet"
@@ -19,19 +19,16 @@ def shard_size(study: Study) -> int:
     return settings.shard_draws or max(min(LIVES_PER_SHARD // lives, MOST_DRAWS), 1)
 
 
-def shard_files(study: Study, root: Path) -> list[str]:
-    """Their folder is named for the hash of their inputs, so none is ever out of date."""
-    folder = root / stage_hash(study, SHARDS)
-    names = plan_shards(folder, study.spec.analyses.probabilistic.draws, shard_size(study))
-    return [str(folder / name / OUTCOMES) for name in names]
+def stored(folder: Path) -> list[str]:
+    """The names of the shards in a folder, such as 0-500."""
+    return [path.name for path in folder.glob("*-*") if re.fullmatch(r"\d+-\d+", path.name)]
 
 
-def plan_shards(folder: Path, draws: int, size: int) -> list[str]:
-    """Names such as 0-500. A draw's result is the same in any shard, so any finished one serves."""
+def plan_shards(done: Iterable[str], draws: int, size: int) -> list[str]:
+    """A draw's result is the same in any shard, so any finished one serves."""
     finished: dict[int, int] = {}
-    for path in folder.glob(f"*/{OUTCOMES}"):
-        if re.fullmatch(r"\d+-\d+", path.parent.name) and (span := draws_of(path.parent.name)):
-            finished[span.start] = max(finished.get(span.start, 0), span.stop)
+    for span in filter(None, map(draws_of, done)):
+        finished[span.start] = max(finished.get(span.start, 0), span.stop)
     names, start = [], 0
     while start < draws:
         later = [first for first in finished if first > start]

@@ -28,7 +28,7 @@ from numpy import uint64 as at
 
 from qalyflow.engines.markov.rules import is_valid
 from qalyflow.engines.packed import NONE, read
-from qalyflow.engines.streams import to_uniform
+from qalyflow.engines.streams import WORDS, dither
 from qalyflow.study import operators
 
 
@@ -37,6 +37,7 @@ def step(state, k, members, block, personal, first, hoisted, offsets, totals, ac
     years = hoisted[1 + {FACTORS} * k]
     discount0, discount1 = hoisted[2 + {FACTORS} * k], hoisted[3 + {FACTORS} * k]
     sum0 = sum1 = 0.0
+    within = dither(k)
 """
 _TAIL = f"""    accrual[0] += sum0 * discount0
     accrual[1] += sum1 * discount1
@@ -99,7 +100,7 @@ class Writer:
         lines, (least, total, *bounds) = self._compute([exits.least, exits.total, *exits.bounds])
         lines += [f"if not is_valid({least}, {total}):", "    return i"]
         passed = " + ".join(["0", *(f"(u >= {bound})" for bound in bounds)])
-        lines.append(f"u = to_uniform(block[at({LUCK} + i)] + {-NEVER})")
+        lines.append(f"u = (block[at({LUCK} + i)] + {-NEVER} + within) * (1 / WORDS)")
         lines.append(f"block[at({LUCK} + i)] = {passed}")
         return ["if k < times - 1:", *_indent(lines)]
 

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from qalyflow.engines.kernels import Kernel, kernel_of
 from qalyflow.engines.markov import cohort, kernel
 from qalyflow.engines.markov.plan import Axes
 from qalyflow.engines.markov.rules import Situation, exits_of, is_valid, starting_shares
+from qalyflow.engines.markov.second_moves import missed_moves
 from qalyflow.engines.markov.tabulation import Tables, Tabulator
 from qalyflow.engines.primitives import aligned
 from qalyflow.engines.sampling import first_uniforms
@@ -39,6 +39,7 @@ from qalyflow.study.population import pick
 from qalyflow.study.states import StateDefinition
 from qalyflow.study.study import Study
 
+NOTABLY_MISSED = 0.05
 ROUGH_STRATA = 32  # enough to find errors by
 
 
@@ -104,6 +105,21 @@ class StateModel:
         if prepared.tabulator.any_personal:
             self._walk_roughly(prepared.strategies)
         return []
+
+    def cautions(self) -> list[str]:
+        missed: dict[str, float] = {}
+        if sum(state.has_rates for state in self.definition.states) > 1:
+            for solution in self._walk_roughly(self.study.parameters.by_strategy()):
+                for name, share in missed_moves(self.definition, self.layout, solution.tallies):
+                    missed[name] = max(missed.get(name, 0), share)
+        worst = max(missed, key=missed.__getitem__, default="")
+        if missed.get(worst, 0) < NOTABLY_MISSED:
+            return []
+        return [
+            f"Nobody moves twice in a cycle, though by the rates {missed[worst]:.0%} of those who "
+            f"enter '{worst}' would leave it within the same cycle. That lengthens their stay. Use "
+            "a shorter `time.cycle`, and compare with `analyses.cohort.cycles`."
+        ]
 
     def _fixed_exits(self, values: Mapping[str, Value]) -> Iterator[tuple[int, Value]]:
         """The states whose exits read only parameters, and whether those exits are valid."""
@@ -183,11 +199,12 @@ class StateModel:
             given[name] = float(ex.evaluate(population.attributes[name].exprs[0], given, tables))
         return given
 
-    def _walk_roughly(self, strategies: Sequence[Values]) -> None:
-        parts = (self.study, self.definition, self.exits, self.layout)
+    def _walk_roughly(self, strategies: Sequence[Values]) -> list[Cohort]:
+        parts, solutions = (self.study, self.definition, self.exits, self.layout), []
         for key, values in zip(self.study.strategies, strategies, strict=False):
             with suppress(TooLarge):
-                cohort.solve(*parts, values, key, ROUGH_STRATA)
+                solutions.append(cohort.solve(*parts, values, key, ROUGH_STRATA))
+        return solutions
 
     def _describe(
         self,
@@ -281,7 +298,7 @@ def _with_unit_utility(definition: StateDefinition) -> StateDefinition:
 
 @cache
 def step_kernel(source: str) -> Kernel:
-    return Kernel(source, "step", [Path(__file__)])
+    return Kernel(source, "step")
 
 
 @cache

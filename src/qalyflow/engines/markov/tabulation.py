@@ -16,7 +16,8 @@ from qalyflow.engines.markov.rules import Exits, is_valid
 from qalyflow.engines.packed import pack
 from qalyflow.engines.primitives import BOUND_LANES, SUM_LANES, aligned
 from qalyflow.engines.seam import CATEGORIES, COST, LIFE_YEARS, QALYS, UNDISCOUNTED
-from qalyflow.engines.streams import WORDS
+from qalyflow.engines.streams import WORDS, dither
+from qalyflow.limits import usable_memory
 from qalyflow.study import expressions as ex
 from qalyflow.study.operators import Value
 from qalyflow.study.states import StateDefinition
@@ -24,6 +25,7 @@ from qalyflow.study.study import Study
 from qalyflow.tables.lookup import Lookup
 
 MOST_CELLS = 10**8
+FINE_CHANCE = 2.0**-16  # below it, rounding to a whole word could matter
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,17 @@ class Tabulator:
             raise study.document.place("model").error(
                 f"cycles, states and exits together pass the limit of {MOST_CELLS:,} cells",
                 "use a longer cycle, or fewer states",
+            )
+        # The rewards' four tables, with the room that making them takes; then the thresholds.
+        per_strategy = 40 * self.stride * len(exits) * self.width + 4 * sum(sizes) * (
+            self.lanes + 1
+        )
+        needed, room = per_strategy * len(study.strategies), usable_memory()
+        if needed > room:
+            raise study.document.place("model").error(
+                f"cycles, states and strategies together need {needed / 2**30:,.1f} GB of memory, "
+                f"over the limit of {room / 2**30:,.1f} GB here",
+                "use a longer cycle, or fewer states or strategies",
             )
         narrow = self.lanes == BOUND_LANES and self.width == SUM_LANES
         self.is_plain = narrow and not any(p.by_stratum or p.along_state_time for p in self.plans)
@@ -143,16 +156,19 @@ class Tabulator:
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, bytes]:
         """Thresholds for the random word: of leaving at all, and between the targets."""
         exits, values = self.exits[state], dict(read)
-        roots = [exits.least, exits.total, *exits.bounds]
+        roots = [exits.least, exits.total, *exits.bounds, *exits.chances]
         results = ex.evaluate_nodes(roots, values | self.grid, self.study.tables(values))
         shape = (self.axes.strata if self.plans[state].by_stratum else 1, self.cycles + 2)
         valid = np.broadcast_to(is_valid(results[exits.least], results[exits.total]), shape)[:, :-2]
         leave = np.full(shape, kernel.NEVER, np.int32)
         bounds = np.full((*shape, self.lanes), kernel.CERTAIN, np.int32)
+        chances = [results[chance] for chance in exits.chances]
+        is_fine = any(np.any((chance > 0) & (chance < FINE_CHANCE)) for chance in chances)
+        offset = dither(self.grid["cycle"]) if is_fine else 0.5
         with np.errstate(invalid="ignore"):
             for column, bound in enumerate(exits.bounds):
                 into = leave if column == len(exits.bounds) - 1 else bounds[:, :, column]
-                words_below = np.ceil(np.maximum(results[bound], 0) * WORDS - 0.5)
+                words_below = np.ceil(np.maximum(results[bound], 0) * WORDS - offset)
                 into[...] = np.minimum(words_below + kernel.NEVER, kernel.CERTAIN)
         bad = b"" if valid.all() else valid.tobytes()
         moved = (leave[:, 1:-2] != leave[:, :-3]).any(axis=0) | self.plans[state].along_state_time

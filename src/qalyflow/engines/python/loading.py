@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-import sys
+import ast
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from functools import cache
+from functools import cached_property
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
-import numpy as np
-
-from qalyflow.engines.kernels import execute
+from qalyflow import sources
+from qalyflow.engines import reach
 from qalyflow.engines.python.declaration import EventModel, PythonModel
+from qalyflow.engines.python.imports import OwnCode
 from qalyflow.engines.python.slips import refuse_slips
+from qalyflow.engines.python.whole_fields import guard_whole_fields
 from qalyflow.errors import Place
-from qalyflow.sources import PACKAGE, hash_files, hash_value, import_root, own_files
 
 STEP_ARGUMENTS = {
     "init": "life, person, p",
@@ -34,17 +33,39 @@ PLAIN_STEPS = {"prepare", "cohort"}  # never compiled
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    path: Path
-    files: tuple[Path, ...]  # the author's own
+    code: OwnCode
     declaration: PythonModel
     steps: dict[str, Callable[..., Any]]
-    constants: str  # a hash of the modules' values, which numba freezes into the code
+
+    @property
+    def path(self) -> Path:
+        return self.code.path
+
+    @property
+    def files(self) -> list[Path]:
+        """The author's own modules."""
+        return list(self.code.texts)
+
+    @cached_property
+    def names(self) -> set[str] | None:
+        """All that its code might read of `p` or `person`; None if it makes up names as it runs."""
+        nodes = [node for text in self.code.texts.values() for node in ast.walk(ast.parse(text))]
+        if any(getattr(node, "id", "") in ("getattr", "vars") for node in nodes):
+            return None
+        return {node.attr for node in nodes if isinstance(node, ast.Attribute)} | {
+            node.value
+            for node in nodes
+            if isinstance(node, ast.Constant) and isinstance(node.value, str)
+        } - {*self.declaration._ranges}
 
     def place_of(self, error: BaseException) -> Place:
         return _place_of(error, self.path, self.files)
 
 
-def _place_of(error: BaseException, path: Path, files: tuple[Path, ...]) -> Place:
+_sources: dict[tuple[Path, Path], Source] = {}
+
+
+def _place_of(error: BaseException, path: Path, files: Collection[Path]) -> Place:
     """The author's line that was running when the error arose."""
     if isinstance(error, SyntaxError):
         return Place(error.filename or str(path), error.lineno)
@@ -53,16 +74,20 @@ def _place_of(error: BaseException, path: Path, files: tuple[Path, ...]) -> Plac
 
 
 def load_source(path: Path) -> Source:
-    files = tuple(own_files(path))
-    return _load(path, files, hash_files(files))
+    """Loaded again whenever anything that it has loaded has changed."""
+    key = path, Path.cwd()
+    if key not in _sources or not sources.are_unchanged(_sources[key].code.loaded):
+        _sources[key] = _load(path)
+    sources.note_all(_sources[key].code.loaded)
+    return _sources[key]
 
 
-@cache
-def _load(path: Path, files: tuple[Path, ...], content_hash: str) -> Source:
+def _load(path: Path) -> Source:
+    own = OwnCode(path)
     try:
-        module, helpers = _import(path, files, f"qalyflow_model_{content_hash}")
+        module = own.run()
     except Exception as error:
-        raise _place_of(error, path, files).error(
+        raise _place_of(error, path, own.texts).error(
             f"the model cannot be imported ({type(error).__name__}: {error})", "correct that line"
         ) from None
     declaration = getattr(module, "model", None)
@@ -80,32 +105,11 @@ def _load(path: Path, files: tuple[Path, ...], content_hash: str) -> Source:
                 f"the step `{name}` is missing or takes other arguments",
                 f"write `def {name}({STEP_ARGUMENTS[name]}):`",
             )
-    refuse_slips(files, steps.keys() - PLAIN_STEPS)
-    frozen = [
-        (name, value.tobytes().hex() if isinstance(value, np.ndarray) else value)
-        for one in (module, *helpers)
-        for name, value in vars(one).items()
-        if isinstance(value, int | float | tuple | np.ndarray | np.number)
-    ]
-    return Source(path, files, declaration, steps, hash_value(frozen))
-
-
-def _import(path: Path, files: tuple[Path, ...], name: str) -> tuple[ModuleType, list[ModuleType]]:
-    """Always from the present text: neither an earlier import nor old bytecode may stand in."""
-    root = import_root(path)
-    names = [
-        ".".join(f.relative_to(root).with_suffix("").parts) for f in files if root in f.parents
-    ]
-    own = [name.removesuffix(".__init__") for name in names] if PACKAGE not in path.parents else []
-    for stale in own:
-        sys.modules.pop(stale, None)
-    sys.path.insert(0, str(root))
-    sys.path_importer_cache.pop(str(root), None)
-    wrote_bytecode, sys.dont_write_bytecode = sys.dont_write_bytecode, True
-    try:
-        package = ".".join(path.parent.relative_to(root).parts)
-        module = execute(path.read_bytes(), path, name, package)
-    finally:
-        sys.path.remove(str(root))
-        sys.dont_write_bytecode = wrote_bytecode
-    return module, [sys.modules[helper] for helper in own if helper in sys.modules]
+    compiled = {name: step for name, step in steps.items() if name not in PLAIN_STEPS}
+    refuse_slips(own.texts, compiled)
+    guard_whole_fields(
+        reach.reached(compiled.values(), lambda f: Path(f.__code__.co_filename) in own.texts),
+        own.texts,
+        [name for name, kind in declaration._fields.items() if kind is not float],
+    )
+    return Source(own, declaration, steps)

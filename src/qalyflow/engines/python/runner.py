@@ -22,6 +22,7 @@ from qalyflow.engines.python.records import ArrayView, as_record, set_field, sid
 from qalyflow.engines.seam import Layout, Moves, People, Simulated, Tallies
 from qalyflow.engines.streams import stream_id
 from qalyflow.errors import InputError, Place, Problems
+from qalyflow.sources import hash_bytes
 from qalyflow.study.operators import Value
 from qalyflow.study.parameters import Values
 from qalyflow.study.study import Study
@@ -124,7 +125,8 @@ class Runner:
     def call(self, step: str, record: np.ndarray, key: str) -> Any:
         """Runs a step that is always plain Python."""
         try:
-            return self.source.steps[step](ArrayView(record, "p")[0])
+            with self.source.code.watched():
+                return self.source.steps[step](ArrayView(record, "p")[0])
         except Exception as error:
             raise self._explained(error).during(f"strategy '{key}'") from None
 
@@ -133,6 +135,9 @@ class Runner:
             outcomes = np.empty((1, len(self.layout.columns)))
             self._run_arm(arm, _one_of(some, 0), outcomes, detail=False, interpreted=True)
         return list(dict.fromkeys(note for arm in prepared for note in arm.notes))
+
+    def cautions(self) -> list[str]:
+        return []
 
     def doubtful_draws(self, values: Mapping[str, Value]) -> Iterable[int]:
         outside = np.array(False)
@@ -188,7 +193,7 @@ class Runner:
         try:
             return int(kernel(life, records, arm.record, *buffers))
         except Exception as error:
-            if isinstance(error, OSError):
+            if isinstance(error, OSError | InputError):
                 raise
             if not kernel.is_loaded:
                 raise faults.compile_error(error, self.source, self.study) from None
@@ -223,7 +228,7 @@ class Runner:
         plain = types.FunctionType(loop.__code__, loop.__globals__ | _loop_steps(self.source))
         views = [ArrayView(b, "row") if b.dtype.names else b for b in buffers]
         try:
-            with np.errstate(all="ignore"):
+            with np.errstate(all="ignore"), self.source.code.watched():
                 own = (
                     ArrayView(life, "life"),
                     ArrayView(records, "person"),
@@ -263,6 +268,6 @@ def _loop_steps(source: Source) -> dict[str, Any]:
 @cache
 def _kernel(loop: Callable[..., int], source: Source, *dtypes: np.dtype) -> Kernel:
     path = Path(loop.__code__.co_filename)
-    variant = [source.constants, [str(dtype) for dtype in dtypes]]
-    files = [path, source.path]
-    return Kernel(path.read_text("utf-8"), loop.__name__, files, _loop_steps(source), variant, True)
+    variant = [[hash_bytes(text) for text in source.code.texts.values()], list(map(str, dtypes))]
+    text = path.read_text("utf-8")
+    return Kernel(text, loop.__name__, source.files, _loop_steps(source), variant, True)

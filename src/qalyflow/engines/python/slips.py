@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import ast
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 from qalyflow.errors import InputError, Place, Problems
 
 
-def refuse_slips(files: Iterable[Path], steps: Iterable[str]) -> None:
+def refuse_slips(texts: Mapping[Path, bytes], steps: Iterable[str]) -> None:
     """Looks through these steps, and the author's functions that they name."""
     functions = [
         (file, node)
-        for file in files
-        for node in ast.parse(file.read_bytes()).body
+        for file, text in texts.items()
+        for node in ast.parse(text).body
         if isinstance(node, ast.FunctionDef)
     ]
     problems, waiting, seen = Problems(), list(steps), set()

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 from qalyflow.reports.document import Block, Heading, Paragraph, Table, numbers, texts
 from qalyflow.reports.sections import course, decision
-from qalyflow.reports.sections.results import Results, caution_blocks, notes
-from qalyflow.study.variants import cohort_changes, cycle_changes
+from qalyflow.reports.sections.results import Results, notes
+from qalyflow.study.variants import cohort_changes
 
 ANALYSIS = "cohort analysis"
 
@@ -37,9 +37,6 @@ def blocks(results: Results) -> Iterator[Block]:
     cycles = tables["cycles"]
     if len(cycles):
         yield Heading("Cycle length")
-        yield from caution_blocks(
-            *(results.study.patched([c]) for c in cycle_changes(results.study))
-        )
         columns = [texts("Cycle", cycles["cycle"]), look.names(cycles["strategy"])]
         columns += [numbers(look.title(n), cycles[n], least=5) for n in ("life_years", "qalys")]
         columns += [look.column("cost", cycles["cost"])]

@@ -11,7 +11,6 @@ from qalyflow.catalogue import STAGES
 from qalyflow.reports.document import Paragraph
 from qalyflow.reports.look import Look, sentence_case
 from qalyflow.storage import StoredTables
-from qalyflow.study.cautions import cautions
 from qalyflow.study.study import Study
 
 Tables = Mapping[str, pd.DataFrame]
@@ -43,9 +42,8 @@ class Results:
         return named.get(path, sentence_case(path.replace(".", " ").replace("_", " ")))
 
 
-def caution_blocks(*studies: Study, where: str = "") -> list[Paragraph]:
-    found = dict.fromkeys(text for study in studies for text in cautions(study))
-    return [Paragraph(f"Caution{where}: {text}") for text in found]
+def caution_blocks(study: Study) -> list[Paragraph]:
+    return [Paragraph(f"Caution: {text}") for text in study.cautions]
 
 
 def notes(tables: Tables, topic: str) -> list[str]:

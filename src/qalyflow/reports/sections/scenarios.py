@@ -22,7 +22,7 @@ from qalyflow.reports.document import (
 )
 from qalyflow.reports.look import Look, listed
 from qalyflow.reports.sections.decision import increment_columns, increment_note
-from qalyflow.reports.sections.results import Results, caution_blocks
+from qalyflow.reports.sections.results import Results
 from qalyflow.study.study import Study
 from qalyflow.study.variants import BASE_CASE, all_variants, corners, variants_of
 
@@ -91,7 +91,6 @@ def comparison_blocks(results: Results) -> Iterator[Block]:
     for name in results.study.spec.scenarios:
         ends = corners(variants_of(results.study, name))
         patched = [results.study.patched(variant.changes) for variant in ends]
-        yield from caution_blocks(*patched, where=f", in “{labels[name]}”")
         for text in _new_notes(results.study, patched):
             yield Paragraph(f"In “{labels[name]}”: {text}")
     rows = _comparable(look, runs)

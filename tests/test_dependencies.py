@@ -1,0 +1,69 @@
+"""A Python model's compiled code and results follow all that it really loads."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+from support import FAULTS, command, summary
+
+from qalyflow import sources
+
+
+@pytest.fixture
+def project(tmp_path, monkeypatch):
+    shutil.copytree(FAULTS / "helper_module", tmp_path / "studies")
+    (tmp_path / "studies" / "prices.py").unlink()
+    (tmp_path / "lib").mkdir()
+    (tmp_path / "lib" / "rates.py").write_text("from . import DRUG\n")
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.mark.parametrize(
+    ("statement", "file", "text"),
+    [
+        ("import prices", "prices.py", "DRUG = {}.0"),
+        ("import lib.rates as prices", "lib/__init__.py", "DRUG = {}.0"),
+        ("import importlib; prices = importlib.import_module('p' + 'x')", "px.py", "DRUG = {}.0"),
+        ("import math as prices; DRUG_PRICE = float(open('n.txt').read())", "n.txt", "{}"),
+    ],
+)
+def test_an_edited_helper_is_never_passed_over(project, statement, file, text):
+    model = project / "studies" / "m.py"
+    source = model.read_text().replace("import prices", statement)
+    model.write_text(source.replace("prices.DRUG", "DRUG_PRICE") if "txt" in file else source)
+    for price in (100, 200):
+        (project / file).write_text(text.format(price))
+        with sources.recording() as loaded:
+            assert summary("studies/study.yaml").cost.item() == 10 * price
+        assert (project / file).resolve() in {path.resolve() for path in loaded}
+
+
+def test_a_new_helper_beside_the_model_takes_the_place_of_another(project):
+    (project / "prices.py").write_text("DRUG = 100.0")
+    assert summary("studies/study.yaml").cost.item() == 1000
+    (project / "studies" / "prices.py").write_text("DRUG = 200.0")
+    assert summary("studies/study.yaml").cost.item() == 2000
+
+
+def test_a_damaged_cache_is_repaired_in_numbas_own_folder(tmp_path):
+    code = (
+        "from qalyflow.engines.sampling import first_uniforms as u; print(u(1, 0, 0, 999, 'x')[0])"
+    )
+    folders = {"QALYFLOW_CACHE": str(tmp_path / "a"), "NUMBA_CACHE_DIR": str(tmp_path / "b")}
+
+    def answer():
+        return subprocess.check_output([sys.executable, "-c", code], env=os.environ | folders)
+
+    first = answer()
+    (compiled,) = tmp_path.glob("b/*/*.nbc")
+    compiled.write_bytes(b"cut short")
+    assert answer() == first
+
+
+def test_disabling_numba_gets_a_clear_message(study, tmp_path):
+    words = ("run", study(), "--stage", "deterministic", "--out", tmp_path)
+    done = command(*words, env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
+    assert done.returncode == 2 and "unset it" in done.stderr and "Traceback" not in done.stderr
