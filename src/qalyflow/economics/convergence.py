@@ -39,14 +39,18 @@ def over_draws(draws: Draws, willingness_to_pay: float) -> pd.DataFrame:
     return with_blocks(pd.DataFrame(rows, columns=["count", "strategy", "measure", "mean", "se"]))
 
 
-def precision(running: pd.DataFrame, money: float | None) -> pd.DataFrame:
-    """The people needed for a 95% interval within 1% of each mean, or `money` of net benefit."""
+def precision(running: pd.DataFrame, money: float | None, step: int = 1) -> pd.DataFrame:
+    """The people needed for a 95% interval within 1% of each mean, or `money` of net benefit.
+
+    They come in multiples of `step`, as those of a file that is run whole do.
+    """
     table = running[running["count"] == running["count"].max()].drop(columns="moved")
     table["target"] = STABLE * table["mean"].abs()
     if money is not None:
         table.loc[table["measure"].str.endswith("net_benefit"), "target"] = money
     needed = np.ceil(table["count"] * (Z_95 * table["se"] / table["target"]) ** 2)
-    table["people_needed"] = needed.mask(table["se"] == 0, 1.0).replace(np.inf, np.nan)
+    needed = needed.mask(table["se"] == 0, 1.0).replace(np.inf, np.nan)
+    table["people_needed"] = step * np.ceil(needed / step)
 
     # Unpaired, the variance of an increment would be the sum of the two strategies' own.
     own = table.set_index(["measure", "strategy"])["se"]

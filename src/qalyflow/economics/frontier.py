@@ -58,6 +58,11 @@ def quadrant(extra_cost: float, extra_qalys: float) -> str:
     return "more costly, more effective" if extra_cost > 0 else "less costly, less effective"
 
 
+def benefit_rounding(rows: pd.DataFrame, willingness_to_pay: float) -> float:
+    """A difference in net benefit that is no difference."""
+    return ROUNDING * (willingness_to_pay * rows["qalys"].abs().max() + rows["cost"].abs().max())
+
+
 def incremental(summary: pd.DataFrame, willingness_to_pay: float) -> pd.DataFrame:
     """From strategy, cost, qalys and perhaps life_years. The first row is the comparator."""
     table = summary[["strategy", "cost", "qalys"]].reset_index(drop=True)
@@ -67,7 +72,11 @@ def incremental(summary: pd.DataFrame, willingness_to_pay: float) -> pd.DataFram
         values = merge_near_ties(summary[outcome])
         table[f"incremental_{outcome}"] = values - values[0]
     cost, qalys = table["incremental_cost"], table["incremental_qalys"]
-    table["incremental_net_benefit"] = willingness_to_pay * qalys - cost
+    benefit, rounding = (
+        willingness_to_pay * qalys - cost,
+        benefit_rounding(table, willingness_to_pay),
+    )
+    table["incremental_net_benefit"] = benefit.mask(benefit.abs() <= rounding, 0.0)
     table["quadrant"] = ["comparator", *map(quadrant, cost[1:], qalys[1:])]
     table["pairwise_icer"] = (cost / qalys).where(np.sign(cost) * np.sign(qalys) > 0)
     return table

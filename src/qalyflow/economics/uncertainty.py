@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from qalyflow.catalogue import OUTCOMES
+from qalyflow.economics.choice import with_shortfalls
 from qalyflow.economics.frontier import ROUNDING, incremental
 
 
@@ -54,11 +55,22 @@ def summarise(draws: Draws, willingness_to_pay: float) -> tuple[pd.DataFrame, pd
     measures = dict(draws.measures(willingness_to_pay))
     for name, values in measures.items():
         (summary if name in OUTCOMES else table)[f"{name}_se"] = standard_error(values)
-    cost, qalys = measures["incremental_cost"], measures["incremental_qalys"]
+
+    def increment(name: str) -> np.ndarray:
+        """Rounding is no difference, and must not count as a draw won or lost."""
+        values = measures[f"incremental_{name}"]
+        return np.where(np.abs(values) <= ROUNDING * np.abs(measures[name]).max(), 0.0, values)
+
+    cost, qalys, benefit = increment("cost"), increment("qalys"), measures["net_benefit"]
     table["share_dominant"] = ((cost <= 0) & (qalys >= 0) & (cost != qalys)).mean(axis=0)
     table["share_dominated"] = ((cost >= 0) & (qalys <= 0) & (cost != qalys)).mean(axis=0)
-    table["share_cost_effective"] = (measures["incremental_net_benefit"] > 0).mean(axis=0)
-    return summary, table
+    table["share_cost_effective"] = (increment("net_benefit") > 0).mean(axis=0)
+    return summary, with_shortfalls(
+        table,
+        willingness_to_pay,
+        lambda best: standard_error(benefit - benefit[:, [best]]),
+        len(draws) - 1,
+    )
 
 
 def intervals(draws: Draws, willingness_to_pay: float) -> pd.DataFrame:
@@ -95,6 +107,7 @@ def acceptability(draws: Draws, grid: np.ndarray) -> pd.DataFrame:
             "probability": (best / best.sum(axis=1, keepdims=True)).mean(axis=0),
             "expected_loss": expected_loss,
             "on_frontier": expected_loss <= expected_loss.min() + rounding,
+            "expected_loss_se": standard_error(loss),
         }
         parts.append(pd.DataFrame(columns))
     return pd.concat(parts, ignore_index=True)
@@ -102,4 +115,6 @@ def acceptability(draws: Draws, grid: np.ndarray) -> pd.DataFrame:
 
 def perfect_information(curves: pd.DataFrame) -> pd.DataFrame:
     """EVPI per person: the expected loss of the best strategy."""
-    return curves.groupby("wtp", as_index=False).agg(evpi=("expected_loss", "min"))
+    best = curves.loc[curves.groupby("wtp")["expected_loss"].idxmin()]
+    names = {"wtp": "wtp", "expected_loss": "evpi", "expected_loss_se": "evpi_se"}
+    return best[list(names)].rename(columns=names).reset_index(drop=True)

@@ -8,13 +8,15 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
 
+from qalyflow.catalogue import OUTCOMES
 from qalyflow.engines.kernels import kernel_of
-from qalyflow.engines.moments import Moments, sum_chunk
+from qalyflow.engines.luck import luck_of, passes_for
+from qalyflow.engines.moments import Gaps, Moments, sum_chunk, sum_gaps
 from qalyflow.engines.primitives import SUM_LANES, aligned
 from qalyflow.engines.sampling import BASE_DRAW, draw_people
 from qalyflow.engines.seam import Model, People, Simulated
@@ -23,6 +25,7 @@ from qalyflow.study.parameters import Values
 
 T = TypeVar("T")
 R = TypeVar("R")
+GAP_BLOCK = 32  # people; at 100 strategies they still fit the fastest cache
 
 
 @dataclass(eq=False)
@@ -34,6 +37,7 @@ class Case:
     people: int
     draw: int = BASE_DRAW
     context: str = ""  # names the case in an error
+    with_gaps: bool = False  # between every two strategies, which the base draw always has
     _prepared: Any = None
     _lock: threading.Lock = field(default_factory=threading.Lock)
 
@@ -42,6 +46,16 @@ class Case:
             if self._prepared is None:
                 self._prepared = self.model.prepare(self.strategies)
         return self._prepared
+
+    @property
+    def has_fixed_people(self) -> bool:
+        return self.model.study.population.is_fixed(self.people)
+
+    @property
+    def gap_price(self) -> float | None:
+        """The willingness to pay at which every two strategies are compared, if they are."""
+        needed = (self.with_gaps or self.draw == BASE_DRAW) and len(self.strategies) > 2
+        return self.model.study.willingness_to_pay if needed else None
 
     def draw_people(self, span: range) -> list[People]:
         return draw_people(self.model.study, self.strategies, self.draw, span, self.people)
@@ -60,20 +74,37 @@ class Chunk:
     people: list[People]
     simulated: Simulated
     moments: Moments
+    luck: np.ndarray | None = None  # as `luck_of` gives it
 
     @property
     def is_last(self) -> bool:
         return self.people[0].first + self.people[0].count == self.case.people
 
 
-def moments_of(outcomes: np.ndarray, columns: int) -> Moments:
+def moments_of(
+    outcomes: np.ndarray, columns: int, luck: np.ndarray | None = None, price: float | None = None
+) -> Moments:
+    """With a `price`, the willingness to pay, also of the gaps between every two strategies."""
     strategies, count, width = outcomes.shape
+    if luck is not None:
+        of_luck = moments_of(
+            luck.reshape(strategies, -1, luck.shape[-1]), len(OUTCOMES), None, price
+        )
+        return replace(moments_of(outcomes, columns), luck=of_luck)
     if width % SUM_LANES:
         outcomes = np.pad(outcomes, ((0, 0), (0, 0), (0, -width % SUM_LANES)))
+    outcomes = np.ascontiguousarray(outcomes)
     means, products = aligned((strategies, outcomes.shape[2])), np.zeros((2, strategies, 4))
     means.fill(0)
-    kernel_of(sum_chunk)(np.ascontiguousarray(outcomes), means, products)
-    return Moments(count, means[:, :columns], products)
+    kernel_of(sum_chunk)(outcomes, means, products)
+    gaps = None
+    if price is not None:
+        squares = np.zeros((strategies, strategies))
+        kernel_of(sum_gaps)(
+            outcomes, means, float(price), aligned((GAP_BLOCK, strategies)), squares
+        )
+        gaps = Gaps(price, squares + squares.T)
+    return Moments(count, means[:, :columns], products, gaps)
 
 
 def run_chunks(
@@ -87,8 +118,11 @@ def run_chunks(
             prepared = case.prepared()
             people = case.draw_people(span)
             simulated = case.model.simulate(prepared, people, detail)
-        moments = moments_of(simulated.outcomes, len(case.model.layout.columns))
-        return digest(Chunk(case, people, simulated, moments))
+            passes = passes_for(case.people, case.draw) if case.has_fixed_people else 0
+            luck = luck_of(case.model, prepared, people, simulated, passes) if passes else None
+        columns = len(case.model.layout.columns)
+        moments = moments_of(simulated.outcomes, columns, luck, case.gap_price)
+        return digest(Chunk(case, people, simulated, moments, luck))
 
     # Freeing one large array tells glibc to keep freed memory. Else it would hand back each chunk's
     # arrays and fault them in again, which doubles the time of a state model.

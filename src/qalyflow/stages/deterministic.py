@@ -45,7 +45,7 @@ def run_stage(run: Run) -> None:
         for digest in run_chunks([case], run.threads, partial(_digest, checkpoints), detail=True):
             moments = digest.moments if moments is None else moments + digest.moments
             tallies = add_tallies(tallies, digest.tallies)
-            if digest.sample[0].size:
+            if digest.sample.outcomes.size:
                 samples.append(digest.sample)
             for piece in digest.pieces:
                 running = piece if running is None else running + piece
@@ -58,16 +58,32 @@ def run_stage(run: Run) -> None:
     summary, incremental = outcomes.decision_tables(model, moments)
     means = _running_means(model, history)
     run.write(summary=summary, incremental=incremental, convergence=means)
-    run.write(precision=convergence.precision(means, study.precision))
+    step = case.people if case.has_fixed_people else 1
+    run.write(precision=convergence.precision(means, study.precision, step))
     run.write(
         **course_tables(model, tallies, case.people), **people.variation_tables(study, samples)
     )
     topics = [("model", note) for note in notes]
+    if moments.luck:
+        topics.append(("fixed_people", _fixed_people_note(moments.luck)))
     if solutions := comparable_cohort(model):
         course = course_tables(model, [solution.tallies for solution in solutions], 1.0)
         run.write(agreement=agreement(model, moments, solutions), cohort_trace=course["trace"])
         topics.append(("cohort", solutions[0].method))
     run.write_notes(topics)
+
+
+def _fixed_people_note(luck: Moments) -> str:
+    start = "The people come from a file and are the same for every seed"
+    if luck.products.any():
+        return (
+            f"{start}, so the Monte Carlo errors hold only their luck, measured by running them"
+            " again. They say nothing of how well the file stands for other people."
+        )
+    return (
+        f"{start}. Running them again with other random numbers changed no outcome, so the Monte"
+        " Carlo errors are 0. That says nothing of how well the file stands for other people."
+    )
 
 
 def add_tallies(so_far: Sequence[Tallies], more: Sequence[Tallies]) -> Sequence[Tallies]:
@@ -100,12 +116,15 @@ def agreement(model: Model, moments: Moments, solutions: list[Cohort]) -> pd.Dat
 
 def _digest(checkpoints: list[int], chunk: Chunk) -> Digest:
     first, count = chunk.people[0].first, chunk.people[0].count
-    model, values = chunk.case.model, chunk.simulated.outcomes
+    model, values, luck = chunk.case.model, chunk.simulated.outcomes, chunk.luck
     cuts = [0, *(c - first for c in checkpoints if first < c < first + count), count]
     pieces = [chunk.moments]
     if len(cuts) > 2:
         columns = len(model.layout.columns)
-        pieces = [moments_of(values[:, a:b], columns) for a, b in itertools.pairwise(cuts)]
+        pieces = [
+            moments_of(values[:, a:b], columns, None if luck is None else luck[:, a:b])
+            for a, b in itertools.pairwise(cuts)
+        ]
     settings, rows = model.study.spec.analyses.deterministic, {}
     if settings.keep_people:
         rows["people"] = outcomes.people_table(chunk)

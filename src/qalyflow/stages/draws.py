@@ -15,8 +15,11 @@ from qalyflow.stages.context import Run
 from qalyflow.stages.outcomes import people_table
 from qalyflow.stages.preflight import DrawnCases
 
-# Of each draw's increments: what its people's luck adds to their variance.
-NOISE = ["noise_cost", "noise_qalys", "noise_life_years", "noise_cost_qalys"]
+# What chance within a draw adds to the variance of its outcomes, and of its increments.
+_PRODUCTS = ("cost", "qalys", "life_years", "cost_qalys")
+OWN_NOISE = [f"own_noise_{name}" for name in _PRODUCTS]
+PAIRED_NOISE = [f"noise_{name}" for name in _PRODUCTS]
+NOISE = [*OWN_NOISE, *PAIRED_NOISE]
 
 
 def simulate_draws(run: Run, draws: range, people_name: str) -> pd.DataFrame:
@@ -25,6 +28,7 @@ def simulate_draws(run: Run, draws: range, people_name: str) -> pd.DataFrame:
     model = build_model(study, run.interpreted)
     cases = DrawnCases(model, draws)
     cases.check()
+    people = study.population.count(settings.people)
 
     def digest(chunk: Chunk) -> tuple[Moments, bool, pa.Table | None]:
         rows = people_table(chunk) if settings.keep_people else None
@@ -34,18 +38,17 @@ def simulate_draws(run: Run, draws: range, people_name: str) -> pd.DataFrame:
 
     def results() -> Iterator[np.ndarray]:
         total = None
-        with run.progress(
-            "probabilistic", len(draws) * study.population.count(settings.people)
-        ) as advance:
+        with run.progress("probabilistic", len(draws) * people) as advance:
             for moments, is_last, rows in run_chunks(cases, run.threads, digest):
                 total = moments if total is None else total + moments
                 if rows is not None:
                     run.out.write(people_name, rows)
                 advance(moments.count)
                 if is_last:
-                    yield np.hstack(
-                        [total.means, total.covariances(paired=len(study.strategies) > 1)]
-                    )
+                    noise = np.hstack([total.covariances(paired) for paired in (False, True)])
+                    if study.population.is_fixed(people) and not total.luck:
+                        noise.fill(np.nan)  # not measured in this draw
+                    yield np.hstack([total.means, noise])
                     total = None
 
     table = pd.DataFrame(np.concatenate(list(results())), columns=[*model.layout.columns, *NOISE])

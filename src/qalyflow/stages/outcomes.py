@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from qalyflow.catalogue import OUTCOMES
+from qalyflow.economics.choice import with_shortfalls
 from qalyflow.economics.frontier import incremental
 from qalyflow.engines.batch import Case, Chunk, run_cases
 from qalyflow.engines.build import build_model
@@ -56,11 +58,12 @@ def measures(
 
 def decision_tables(model: Model, moments: Moments) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The summary and the incremental table, with Monte Carlo errors."""
-    summary = means_table(model, moments.means)
-    table = incremental(summary, model.study.willingness_to_pay)
-    for name, _, errors in measures(moments, model.study.willingness_to_pay):
+    summary, price = means_table(model, moments.means), model.study.willingness_to_pay
+    table = incremental(summary, price)
+    for name, _, errors in measures(moments, price):
         (summary if name in OUTCOMES else table)[f"{name}_se"] = errors
-    return summary, table
+    gap_errors = partial(moments.gap_errors, price)
+    return summary, with_shortfalls(table, price, gap_errors, moments.degrees_of_freedom)
 
 
 def run_variants(
@@ -102,6 +105,9 @@ def people_table(chunk: Chunk) -> pa.Table:
         if levels := study.population.categories.get(name):
             codes = sorted(levels)
             column = pa.array([levels[code] for code in codes]).take(np.searchsorted(codes, column))
-        columns[f"attribute_{name}" if name in taken else name] = column
+        stored = name
+        while stored in taken or (stored != name and stored in study.population.attributes):
+            stored = f"attribute_{stored}"
+        columns[stored] = column
     by_person = np.ascontiguousarray(chunk.simulated.outcomes.T).reshape(-1, count * strategies)
     return pa.table(columns | dict(zip(chunk.case.model.layout.columns, by_person, strict=False)))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
@@ -15,7 +17,12 @@ BINS = 30
 GROUPS = 10
 PERCENTILES = {"min": 0, "p2_5": 2.5, "p25": 25, "median": 50, "p75": 75, "p97_5": 97.5, "max": 100}
 
-Sample = tuple[np.ndarray, dict[str, np.ndarray]]  # strategy, person, outcome; attributes
+
+@dataclass(frozen=True)
+class Sample:
+    outcomes: np.ndarray  # strategy, person, outcome
+    attributes: dict[str, np.ndarray]
+    luck: np.ndarray | None  # strategy, person, pass, outcome; if no seed changes the people
 
 
 def sample_of(chunk: Chunk) -> Sample:
@@ -23,12 +30,15 @@ def sample_of(chunk: Chunk) -> Sample:
     people, stride = chunk.people[0], -(-chunk.case.people // MOST_SAMPLED)
     taken = slice(-people.first % stride, None, stride)
     attributes = {name: column[taken].copy() for name, column in people.attributes.items()}
-    return chunk.simulated.outcomes[:, taken, : len(OUTCOMES)].copy(), attributes
+    luck = None if chunk.luck is None else chunk.luck[:, taken].copy()
+    return Sample(chunk.simulated.outcomes[:, taken, : len(OUTCOMES)].copy(), attributes, luck)
 
 
 def variation_tables(study: Study, samples: list[Sample]) -> dict[str, pd.DataFrame]:
-    outcomes = np.concatenate([sample for sample, _ in samples], axis=1)
-    benefit = study.willingness_to_pay * outcomes[:, :, 1] - outcomes[:, :, 0]
+    outcomes = np.concatenate([sample.outcomes for sample in samples], axis=1)
+    benefit = _compared_benefit(study, outcomes)
+    lucks = [_compared_benefit(study, s.luck) for s in samples if s.luck is not None]
+    luck = np.concatenate(lucks, axis=1) if lucks else None
     spread, density = [], []
     for name, values in zip(OUTCOMES, np.moveaxis(outcomes, 2, 0), strict=True):
         edges = _bin_edges(values)
@@ -43,9 +53,9 @@ def variation_tables(study: Study, samples: list[Sample]) -> dict[str, pd.DataFr
             density.append(pd.DataFrame({"strategy": strategy, "measure": name, **bins}))
     groups = [
         row
-        for name in samples[0][1]
+        for name in samples[0].attributes
         for row in _by_attribute(
-            study, name, np.concatenate([a[name] for _, a in samples]), benefit
+            study, name, np.concatenate([s.attributes[name] for s in samples]), benefit, luck
         )
     ]
     columns = ["attribute", "group", "value", "people", "strategy", "net_benefit", "se"]
@@ -63,24 +73,42 @@ def _bin_edges(values: np.ndarray) -> np.ndarray:
     return np.linspace(low - margin, high + margin, BINS + 1)
 
 
-def _by_attribute(study: Study, name: str, column: np.ndarray, benefit: np.ndarray) -> list[tuple]:
-    """Net benefit against the comparator, or its own if it is alone, by level or by tenth."""
+def _compared_benefit(study: Study, outcomes: np.ndarray) -> np.ndarray:
+    """Net benefit against the comparator, or its own if it is alone."""
+    benefit = study.willingness_to_pay * outcomes[..., 1] - outcomes[..., 0]
+    return benefit[1:] - benefit[0] if len(benefit) > 1 else benefit
+
+
+def _by_attribute(
+    study: Study, name: str, column: np.ndarray, benefit: np.ndarray, luck: np.ndarray | None
+) -> list[tuple]:
+    """The mean benefit by level, or by tenth."""
     levels, group = np.unique(column, return_inverse=True)
     labels = study.population.categories.get(name)
     if len(levels) == 1 or (labels and len(levels) > 3 * GROUPS):
         return []
     if not labels and len(levels) > GROUPS:
         group = np.searchsorted(np.quantile(column, np.arange(1, GROUPS) / GROUPS), column)
-    strategies = list(study.strategies)
-    if len(strategies) > 1:
-        strategies, benefit = strategies[1:], benefit[1:] - benefit[0]
+    strategies = list(study.strategies)[-len(benefit) :]
+    groups = [group == number for number in np.unique(group)]
+    spans = _span_names([(column[members].min(), column[members].max()) for members in groups])
     rows = []
-    for members in (group == number for number in np.unique(group)):
+    for members, span in zip(groups, spans, strict=True):
         values, gains = column[members], benefit[:, members].T
-        ends = dict.fromkeys(f"{end:.4g}" for end in (values.min(), values.max()))
-        label, middle = (
-            (labels[values[0]], np.nan) if labels else (" to ".join(ends), values.mean())
-        )
-        for estimate in zip(strategies, gains.mean(axis=0), standard_error(gains), strict=True):
+        label, middle = (labels[values[0]], np.nan) if labels else (span, values.mean())
+        if luck is None:
+            errors = standard_error(gains)
+        else:
+            errors = np.sqrt((luck[:, members] ** 2).mean(axis=(1, 2)) / len(values))
+        for estimate in zip(strategies, gains.mean(axis=0), errors, strict=True):
             rows.append((name, label, middle, len(values), *estimate))
     return rows
+
+
+def _span_names(spans: list[tuple[float, float]]) -> list[str]:
+    """With as many digits as tell them apart."""
+    for digits in range(4, 18):
+        names = [" to ".join(dict.fromkeys(f"{end:.{digits}g}" for end in ends)) for ends in spans]
+        if len(set(names)) == len(names):
+            break
+    return names

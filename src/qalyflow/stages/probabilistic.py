@@ -14,10 +14,8 @@ from qalyflow.engines.sampling import draw_parameters
 from qalyflow.stages.context import Run
 from qalyflow.stages.decision import analyse_draws
 from qalyflow.stages.draws import NOISE, simulate_draws
+from qalyflow.stages.noise import noise_notes
 from qalyflow.storage import open_table, read_table
-from qalyflow.study.study import Study
-
-NOTABLE_NOISE = 0.1
 
 
 def run_stage(run: Run) -> None:
@@ -57,26 +55,5 @@ def _summarise(run: Run, table: pd.DataFrame) -> None:
         parameters=parameters, **analyse_draws(draws, uncertain, groups, study.willingness_to_pay)
     )
     run.write_notes(
-        [("people", str(study.population.count(settings.people))), *_noise_note(study, table)]
+        [("people", str(study.population.count(settings.people))), *noise_notes(run, table)]
     )
-
-
-def _noise_note(study: Study, table: pd.DataFrame) -> list[tuple[str, str]]:
-    """Chance between people widens every interval and raises EVPI, so say how much there is."""
-    price, count = study.willingness_to_pay, len(study.strategies)
-    benefit = (price * table["qalys"] - table["cost"]).to_numpy().reshape(-1, count)
-    cost, qalys, _, both = (table[name].to_numpy().reshape(-1, count) for name in NOISE)
-    noise = (cost + price**2 * qalys - 2 * price * both).mean(axis=0)
-    variance = (benefit - (count > 1) * benefit[:, :1]).var(axis=0)
-    if not variance.any() or np.isnan(noise).any():
-        return []
-    share = min(float((noise[variance > 0] / variance[variance > 0]).max()), 1.0)
-    text = (
-        f"Chance between the people of a draw accounts for up to {share:.1%} of the variance of "
-        f"{'incremental ' if count > 1 else ''}net benefit between draws."
-    )
-    if share > NOTABLE_NOISE:
-        text += (
-            " That widens the intervals and raises EVPI; more people in each draw would reduce it."
-        )
-    return [("noise", text)]

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from functools import partial
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
+from qalyflow.economics.choice import Choice
 from qalyflow.economics.sensitivity import thresholds, tornado
 from qalyflow.stages.context import Run
 from qalyflow.stages.outcomes import run_variants
@@ -24,16 +25,39 @@ def run_stage(run: Run) -> None:
     runs = pd.concat(tables, ignore_index=True)
     run.write(tornado=tornado(runs), runs=runs)
 
-    def net_benefit(name: str, value: float) -> np.ndarray:
-        return run_variants(run, "threshold", [at_value(study, name, value)], people)[0][
-            "net_benefit"
-        ].to_numpy()
+    rows = [row for name in study.thresholds for row in _threshold_rows(run, name)]
+    columns = "parameter base low high threshold best_below best_above is_clear has_error"
+    run.write(thresholds=pd.DataFrame(rows, columns=columns.split()))
 
-    keys = list(study.strategies)
-    rows = [
-        (name, study.parameters.base[name], *ends, value, keys[below], keys[above])
-        for name, ends in study.thresholds.items()
-        for value, below, above in thresholds(partial(net_benefit, name), *ends)
-    ]
-    columns = ["parameter", "base", "low", "high", "threshold", "best_below", "best_above"]
-    run.write(thresholds=pd.DataFrame(rows, columns=columns))
+
+def _threshold_rows(run: Run, name: str) -> Iterator[tuple]:
+    study, people = run.study, run.study.spec.analyses.univariate.people
+    keys, (low, high) = list(study.strategies), study.thresholds[name]
+    tried: dict[float, Choice] = {}
+
+    def net_benefit(value: float) -> np.ndarray:
+        (table,) = run_variants(run, "threshold", [at_value(study, name, value)], people)
+        tried[value] = Choice.of(table)
+        return table["net_benefit"].to_numpy()
+
+    def beats(winner: int, loser: int, start: float, stop: float) -> bool:
+        """Whether it is best beyond error, at any value that was tried between these."""
+        return any(
+            choice.is_settled
+            and keys[winner] in choice.leaders
+            and keys[loser] not in choice.leaders
+            for value, choice in tried.items()
+            if min(start, stop) <= value <= max(start, stop)
+        )
+
+    found = thresholds(net_benefit, low, high)
+    edges = [low, *(value for value, _, _ in found), high]
+    has_error = any(choice.has_error for choice in tried.values())
+    for number, (value, below, above) in enumerate(found):
+        if np.isnan(value):
+            is_clear = all(choice.is_settled for choice in tried.values())
+        else:
+            before, after = edges[number], edges[number + 2]
+            is_clear = beats(below, above, before, value) and beats(above, below, value, after)
+        base = study.parameters.base[name]
+        yield name, base, low, high, value, keys[below], keys[above], is_clear, has_error

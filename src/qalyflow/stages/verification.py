@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ import pandas as pd
 from qalyflow.engines.batch import Case, run_cases, run_chunks
 from qalyflow.engines.sampling import draw_parameters
 from qalyflow.engines.seam import CATEGORIES, COST, LIFE_YEARS, QALYS, UNDISCOUNTED, Model, Tallies
+from qalyflow.engines.strata import MOST_STRATA
 from qalyflow.stages.deterministic import add_tallies, agreement, comparable_cohort
 from qalyflow.study.patches import Change
 from qalyflow.study.study import Study
@@ -91,7 +92,8 @@ def _against_cohort(model: Model, threads: int) -> Result:
             NOT_APPLICABLE,
             "There is no cohort solution for the whole population, or too few people.",
         )
-    table = agreement(model, next(run_cases([case], threads)), solutions)
+    moments = next(run_cases([case], threads))
+    table = agreement(model, moments, solutions)
     distance = table["distance"].abs().max()
     detail = f"The largest distance is {distance:.3g} standard errors with {case.people:,} people"
     if distance <= MOST_ERRORS:
@@ -99,6 +101,14 @@ def _against_cohort(model: Model, threads: int) -> Result:
     near = np.allclose(table["microsimulation"], table["cohort"], rtol=0.01)
     if near and not solutions[0].is_exact:
         return NOTED, f"{detail}, but within 1% of a cohort solution that is itself approximate."
+    file = model.study.population.file
+    if moments.luck and file and (not solutions[0].is_exact or case.people != file.size):
+        # The cohort stands on a sample of the file, or its rows were rounded to whole people.
+        # No seed changes the gap that this leaves, which is at most the error of such a sample.
+        errors = replace(moments, luck=None).errors(paired=False).ravel()
+        allowed = MOST_ERRORS * errors * np.sqrt(max(case.people / MOST_STRATA, 1))
+        if ((table["microsimulation"] - table["cohort"]).abs() <= allowed).all():
+            return NOTED, f"{detail}, but no more than the two readings of the file explain."
     return FAILED, f"{detail}; only {MOST_ERRORS} are allowed."
 
 

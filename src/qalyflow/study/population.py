@@ -142,6 +142,10 @@ class Population:
             return self.size
         return asked - asked % self.size if self.file and asked > self.size else asked
 
+    def is_fixed(self, count: int) -> bool:
+        """Whether that many people are the same ones for every seed."""
+        return self.file is not None and count >= self.size
+
     def require_readable(self, names: Iterable[str]) -> None:
         """Refuses, cell by cell, a column that a model needs and that could not be read."""
         unreadable = self.file.unreadable if self.file else {}
