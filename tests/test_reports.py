@@ -83,7 +83,7 @@ def published(tmp_path_factory):
 
 def test_labels_appear_as_typed_everywhere(published):
     _, folder = published
-    page = (folder / "07_publication.html").read_text()
+    page = (folder / "07_publication.html").read_text("utf-8")
     word = {
         cell.text
         for table in docx.Document(folder / "07_publication.docx").tables
@@ -103,7 +103,7 @@ def test_labels_appear_as_typed_everywhere(published):
 
 
 def test_the_page_needs_nothing_else(published):
-    page = (published[1] / "07_publication.html").read_text()
+    page = (published[1] / "07_publication.html").read_text("utf-8")
     for address in re.findall(r'(?:href|src)="([^"]*)"', page):
         assert address.startswith("data:") or f'id="{address.removeprefix("#")}"' in page
     ElementTree.fromstring(base64.b64decode(re.search(r"base64,([^\"]*)", page)[1]))
@@ -131,7 +131,7 @@ def test_a_real_browser_and_word_processor_open_the_report(published, tmp_path, 
 def test_the_formats_agree_with_each_other_and_with_the_stored_tables(published):
     results, folder = published
     page, word = (
-        (folder / "07_publication.html").read_text(),
+        (folder / "07_publication.html").read_text("utf-8"),
         docx.Document(folder / "07_publication.docx"),
     )
     in_page = [html.unescape(cell) for cell in re.findall(r"<t[dh](?: [^>]*)?>(.*?)</t[dh]>", page)]
@@ -224,7 +224,7 @@ def test_analyse_a_german_spreadsheet(tmp_path):
     done = command("analyse", tmp_path / "r.csv", "--wtp", 50000, "--out", tmp_path)
     assert done.returncode == 0 and "30,000 per QALY" in done.stdout
     assert qalyflow.read_table(tmp_path / "incremental.parquet")["icer"][1] == pytest.approx(30_000)
-    assert "“Neu” has the higher net benefit" in (tmp_path / "report.html").read_text()
+    assert "“Neu” has the higher net benefit" in (tmp_path / "report.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from qalyflow.study.patches import Change
+    from qalyflow.study.study import Study
 
 PATH = click.Path(path_type=Path)
 MOST_PRINTED = 200
@@ -53,6 +54,22 @@ def _print_decision(summary: pd.DataFrame, incremental: pd.DataFrame) -> None:
     _print(table)
 
 
+def _print_caveats(
+    tables: Mapping[str, pd.DataFrame], headline: str, has_distributions: bool = True
+) -> None:
+    from qalyflow.reports.terminal import caveats
+
+    for text in caveats(tables, headline, has_distributions):
+        click.echo(text)
+
+
+def _warn_of_fonts(study: Study) -> None:
+    from qalyflow.reports.fonts import font_cautions, texts_in_study
+
+    for text in font_cautions(texts_in_study(study)):
+        click.echo(f"Caution: {study.document.path}: {text}", err=True)
+
+
 @click.group()
 @click.version_option(VERSION, prog_name="qalyflow")
 def commands() -> None:
@@ -77,6 +94,7 @@ def check(study: Path, settings: tuple[str, ...]) -> None:
     from qalyflow.stages.preflight import check_study
 
     checked = check_study(study, _changes(settings))
+    _warn_of_fonts(checked)
     count = len(checked.cautions)
     verdict = f"no errors, and {count} caution{'s' * (count > 1)}" if count else "no problems found"
     click.echo("\n".join([f"{study}: {verdict}.", *(f"Note: {n}" for n in checked.notes)]))
@@ -103,6 +121,7 @@ def run(
     from qalyflow.storage import StoredTables
 
     checked = check_study(study, _changes(settings), stage)
+    _warn_of_fonts(checked)
     out.mkdir(parents=True, exist_ok=True)
     with logged_to(out / f"{stage}.log", f"{study} {stage}"):
         run_stage(checked, stage, out, threads, interpreted)
@@ -124,6 +143,8 @@ def run(
         _print(table[shown.split()])
     else:
         _print(table)
+    if len(table) or headline == "tornado":
+        _print_caveats(tables, headline, bool(checked.parameters.distributions))
 
 
 @commands.command()
@@ -139,6 +160,7 @@ def analyse(file: Path, wtp: float, **options: Any) -> None:
     """Analyse results made elsewhere: columns strategy, cost, qalys, and perhaps draw."""
     tables = api.analyse(file, wtp, **options)
     _print_decision(tables["summary"], tables["incremental"])
+    _print_caveats(tables, "summary")
 
 
 @commands.command()

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 
 from qalyflow.catalogue import FORMATS, STAGES, WORKBOOK
 from qalyflow.reports.canvas import save
-from qalyflow.reports.document import Figure, Report, Table
+from qalyflow.reports.document import Figure, Paragraph, Report, Table
+from qalyflow.reports.fonts import font_cautions, texts_in_figure
 from qalyflow.reports.html import write_html
 from qalyflow.reports.look import Look
 from qalyflow.reports.sections import (
@@ -73,6 +76,10 @@ def _write(report: Report, stem: Path, formats: Collection[str], own_figures: st
     for file in folder.glob("0[0-9]_*.*"):
         if file.name.startswith(own_figures) and file.stem not in figures:  # out of date
             file.unlink()
+    shown = (text for name in figures for text in texts_in_figure(folder / f"{name}.svg"))
+    for caution in font_cautions(shown):
+        print(f"Caution: {stem}: {caution}", file=sys.stderr)
+        report = replace(report, blocks=[Paragraph(f"Caution: {caution}"), *report.blocks])
     if "docx" in formats:
         from qalyflow.reports.word import write_word
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import textwrap
+import unicodedata
 import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -13,10 +14,13 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Drawing
 from matplotlib.lines import Line2D
+from matplotlib.text import Text
 from matplotlib.ticker import Formatter, MaxNLocator
 
 from qalyflow.reports.document import Figure, Number
+from qalyflow.reports.fonts import choose_fonts
 from qalyflow.reports.look import Look
+from qalyflow.reports.text import printable
 from qalyflow.storage import whole_file
 
 WIDTH = 6.6  # inches: the text of an A4 page
@@ -50,8 +54,14 @@ def save(figure: Figure, folder: Path) -> None:
     with matplotlib.rc_context(), warnings.catch_warnings():
         matplotlib.rcdefaults()  # a user's own matplotlibrc must not change a report
         matplotlib.rcParams.update(STYLE)
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the report has a caution instead
         drawing = figure.draw()
+        families, _ = choose_fonts(text.get_text() for text in drawing.findobj(Text))
+        if len(families) > 1:
+            matplotlib.rcParams["font.family"] = [*families, "sans-serif"]
+            drawing = figure.draw()
+        for text in drawing.findobj(Text):
+            text.set_text(printable(text.get_text()))
         if engine := drawing.get_layout_engine():
             engine.execute(drawing)  # once, for both files
             drawing.set_layout_engine(None)
@@ -64,6 +74,10 @@ def save(figure: Figure, folder: Path) -> None:
 
 
 def wrap(text: str, width: int) -> str:
+    """To `width` Latin letters, each about half as wide as a Chinese one."""
+    text = printable(text)
+    wide = sum(unicodedata.east_asian_width(letter) in "WF" for letter in text)
+    width = max(width * len(text) // (len(text) + wide or 1), 1)
     return "\n".join(textwrap.wrap(text, width, break_on_hyphens=False)) or text
 
 

@@ -47,7 +47,9 @@ def rounded(value: float, digits: int = 3) -> Number:
 
 
 def percent(share: float) -> Number:
-    return Number(float(share), 1, percent=True)
+    """With more decimals where one would turn nearly all into all, or a few into none."""
+    gap = 100 * min(share, 1 - share)
+    return Number(float(share), decimals_for(gap, 1, 1) if 1e-9 < gap <= 0.05 else 1, percent=True)
 
 
 @dataclass(frozen=True)
@@ -112,6 +114,10 @@ class Table:
     columns: Sequence[Column]
     note: str = ""
     printed: bool = True
+
+    @property
+    def length(self) -> int:
+        return len(self.columns[0].cells) if self.columns else 0
 
     @property
     def rows(self) -> list[tuple[Cell, ...]]:

@@ -9,6 +9,7 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from qalyflow.reports.document import Report
+from qalyflow.reports.text import printable
 from qalyflow.storage import write_text
 from qalyflow.version import VERSION
 
@@ -26,7 +27,8 @@ def _templates() -> Environment:
 
 
 def write_page(template: str, path: Path, **values: object) -> None:
-    write_text(path, _templates().get_template(template).render(version=VERSION, **values))
+    page = _templates().get_template(template).render(version=VERSION, **values)
+    write_text(path, printable(page))
 
 
 def write_html(report: Report, path: Path, figures: Path) -> None:

@@ -8,7 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from qalyflow.reports.document import Column, Number, numbers, texts
+from qalyflow.reports.document import Column, Number, decimals_for, numbers, texts
+from qalyflow.reports.text import distinct
 
 # Paul Tol's muted scheme, which readers with any common colour blindness can tell apart, and grey.
 PALETTE = (
@@ -33,11 +34,18 @@ def listed(items: Iterable[str]) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
+def counted(count: int, one: str, many: str = "") -> str:
+    return f"{count:,} {one if count == 1 else many or one + 's'}"
+
+
 @dataclass(frozen=True)
 class Look:
     strategies: Mapping[str, str]  # key to label; the comparator first
     currency: str
     willingness_to_pay: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "strategies", distinct(self.strategies))
 
     @property
     def comparator(self) -> str:
@@ -55,6 +63,9 @@ class Look:
     def named(self, strategy: str) -> str:
         """For a sentence, in which a label such as `No screening` would not stand out."""
         return f"“{self.strategies[strategy]}”"
+
+    def all_named(self, strategies: Iterable[str]) -> str:
+        return listed(map(self.named, strategies))
 
     def against(self, measure: str) -> str:
         return f"incremental_{measure}" if self.compares else measure
@@ -84,7 +95,7 @@ class Look:
         return sentence_case("incremental " * (own != measure) + _NAMES[own])
 
     def money(self, amount: float) -> str:
-        number = Number(amount, 2 if 0 < abs(amount) < 100 else 0)
+        number = Number(amount, decimals_for(abs(amount), 1, 2) if 0 < abs(amount) < 100 else 0)
         return f"{self.currency}\u00a0{number}".strip()
 
     @property

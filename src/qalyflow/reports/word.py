@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import os
+from dataclasses import replace
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -13,22 +16,26 @@ from docx.oxml.ns import qn
 from docx.shared import Cm, Pt, RGBColor
 
 from qalyflow.reports.document import Figure, Heading, Paragraph, Report, Table
+from qalyflow.reports.text import printable
 from qalyflow.storage import whole_file
 
 TEXT_WIDTH_CM = 17.0
 KEPT_TOGETHER_ROWS = 14
+MOST_COLUMNS = 63  # Word opens no file with a wider table
+COLUMNS_IN_A_PART = 8
+CURRENT_WORD = 15  # any lower version opens in compatibility mode
 
 
 def write_word(report: Report, path: Path, figures: Path) -> None:
     document = docx.Document()
     _set_up(document, report)
-    document.add_paragraph(report.title, "Title")
-    document.add_paragraph(report.subtitle, "Subtitle")
+    document.add_paragraph(printable(report.title), "Title")
+    document.add_paragraph(printable(report.subtitle), "Subtitle")
     for number, block in report.numbered():
         if isinstance(block, Heading):
-            document.add_heading(block.text, block.level)
+            document.add_heading(printable(block.text), block.level)
         elif isinstance(block, Paragraph):
-            document.add_paragraph(block.text)
+            document.add_paragraph(printable(block.text))
         elif isinstance(block, Figure):
             _add_figure(document, number, block, figures)
         else:
@@ -47,9 +54,21 @@ def _element(tag: str, **attributes: object) -> Any:
     )
 
 
+def _date() -> datetime:
+    """Without the hour, so that a rerun gives the same content. SOURCE_DATE_EPOCH fixes it."""
+    fixed = os.environ.get("SOURCE_DATE_EPOCH", "")
+    if fixed.isdecimal():
+        return datetime.fromtimestamp(int(fixed), UTC)
+    return datetime.now(UTC).replace(hour=0, minute=0, second=0, microsecond=0)
+
+
 def _set_up(document: Any, report: Report) -> None:
     properties = document.core_properties
-    properties.title, properties.author, properties.comments = report.title[:255], "", ""
+    properties.title = printable(report.title)[:255]
+    properties.author = properties.comments = ""
+    properties.created = properties.modified = _date()
+    for setting in document.settings.element.xpath(".//*[@w:name='compatibilityMode']"):
+        setting.set(qn("w:val"), str(CURRENT_WORD))
     section = document.sections[0]
     section.page_width, section.page_height = Cm(21), Cm(29.7)
     section.left_margin = section.right_margin = section.top_margin = section.bottom_margin = Cm(2)
@@ -105,7 +124,7 @@ def _add_caption(document: Any, kind: str, number: int, text: str) -> Any:
     paragraph.add_run(f"{kind} ").bold = True
     _add_field(paragraph, f"SEQ {kind} \\* ARABIC", number, bold=True)
     paragraph.add_run(". ").bold = True
-    paragraph.add_run(text)
+    paragraph.add_run(printable(text))
     return paragraph
 
 
@@ -117,7 +136,7 @@ def _add_figure(document: Any, number: int, figure: Figure, folder: Path) -> Non
     picture = paragraph.add_run().add_picture(str(folder / f"{figure.name}.png"))
     shrink = min(Cm(22) / picture.height, 1)
     picture.width, picture.height = int(picture.width * shrink), int(picture.height * shrink)
-    paragraph._p.xpath(".//wp:docPr")[0].set("descr", figure.caption)
+    paragraph._p.xpath(".//wp:docPr")[0].set("descr", printable(figure.caption))
     _add_caption(document, "Figure", number, figure.caption)
 
 
@@ -143,6 +162,17 @@ def _column_widths(rows: list[list[str]]) -> list[float]:
 
 def _add_table(document: Any, number: int, table: Table) -> None:
     _add_caption(document, "Table", number, table.caption).paragraph_format.keep_with_next = True
+    if len(table.columns) <= MOST_COLUMNS:
+        _add_grid(document, table)
+        return
+    first, *others = table.columns
+    for start in range(0, len(others), COLUMNS_IN_A_PART):
+        stop = start + COLUMNS_IN_A_PART
+        note = table.note if stop >= len(others) else "More columns follow."
+        _add_grid(document, replace(table, columns=[first, *others[start:stop]], note=note))
+
+
+def _add_grid(document: Any, table: Table) -> None:
     rows = [[column.title for column in table.columns], *table.printed_rows]
     grid = document.add_table(0, len(table.columns))
     grid.autofit = False
@@ -171,9 +201,9 @@ def _add_table(document: Any, number: int, table: Table) -> None:
         for cell, style, text in zip(row.cells, styles, texts, strict=True):
             paragraph = cell.paragraphs[0]
             paragraph._p.style = style
-            paragraph.add_run(text).bold = index == 0 or None
+            paragraph.add_run(printable(text)).bold = index == 0 or None
             if keep:
                 paragraph.paragraph_format.keep_with_next = True
             if index == 0:
                 cell._tc.get_or_add_tcPr().append(_element("shd", val="clear", fill="F0F0F4"))
-    document.add_paragraph(table.note, "Table Note")
+    document.add_paragraph(printable(table.note), "Table Note")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from qalyflow.reports.claims import missing_choice_uncertainty
 from qalyflow.reports.document import Column, Number, Table, texts
 from qalyflow.reports.sections.results import Results
 
@@ -57,8 +58,14 @@ def checklist(results: Results) -> Table:
         items[17][1] = ""
     if not study.parameters.distributions:
         items[19][2] = "Distributions: no parameter has one"
+    elif unvaried := len(study.parameters.bounds.keys() - study.parameters.distributions.keys()):
+        items[19][2] = f"Distributions for {unvaried} of the parameters, which have only a range"
+    if results.missing_uncertainty or missing_choice_uncertainty(results["probabilistic"]):
+        items[23][2] = "The uncertainty of the decision: the probabilistic analysis shows none"
     if unsourced := sum(not study.spec.parameters[name].source for name in study.parameters.bounds):
         items[21][2] = f"Sources for {unsourced} of the uncertain parameters"
+    elif not any(parameter.source for parameter in study.spec.parameters.values()):
+        items[21][2] = "Sources: no parameter has one"
     topics, places, tasks = zip(*items, strict=True)
     status = [AUTHOR if not place else PARTLY if task else COVERED for _, place, task in items]
     columns = [Column("Item", [Number(i + 1) for i in range(len(items))]), texts("Topic", topics)]

@@ -11,6 +11,7 @@ from qalyflow.economics.convergence import BLOCKS, STABLE
 from qalyflow.reports.curves import Panel, draw_panels, xy
 from qalyflow.reports.document import Block, Column, Figure, Number, Paragraph, Table, texts
 from qalyflow.reports.look import Look
+from qalyflow.study.distributions import Z_95
 
 MEASURES = ("cost", "qalys", "net_benefit")
 
@@ -21,10 +22,15 @@ def compared_rows(look: Look, table: pd.DataFrame, measure: str) -> pd.DataFrame
     ]
 
 
-def blocks(look: Look, running: pd.DataFrame, number: str, unit: str) -> Iterator[Block]:
+def blocks(
+    look: Look, running: pd.DataFrame, number: str, unit: str, from_file: bool = False
+) -> Iterator[Block]:
     """`unit` is what was counted, such as `People` or `Draws`."""
     total = running["count"].max()
     if total < 2 * BLOCKS:
+        yield Paragraph(
+            f"There are too few {unit.lower()} to judge whether the means have settled."
+        )
         return
     later = running[running["count"] >= total / 25]  # the first bands would dwarf the rest
     panels = [
@@ -38,19 +44,15 @@ def blocks(look: Look, running: pd.DataFrame, number: str, unit: str) -> Iterato
     ]
     yield Figure(
         f"{number}_convergence",
-        "Running means with their 95% bands.",
+        "Running means with their 95% bands."
+        + " The bands hold luck alone; the means also move with the order of the file." * from_file,
         partial(draw_panels, look, panels),
     )
 
     moved = {m: compared_rows(look, running, m).dropna(subset="moved") for m in MEASURES}
     worst = pd.DataFrame({m: rows.groupby("count")["moved"].max() for m, rows in moved.items()})
     stable = (worst < STABLE).all(axis=1)
-    verdict = (
-        f"moves every mean by under {STABLE:.0%}"
-        if stable.iloc[-1]
-        else f"still moves a mean by {STABLE:.0%} or more"
-    )
-    yield Paragraph(f"The last tenth of the {unit.lower()} {verdict}.")
+    yield Paragraph(_verdict(look, running, unit, stable.iloc[-1], from_file))
     yield Table(
         f"{number} Convergence",
         f"How far each further block of {unit.lower()} moves the running mean.",
@@ -68,3 +70,18 @@ def blocks(look: Look, running: pd.DataFrame, number: str, unit: str) -> Iterato
         "The largest move among the strategies. " * (len(look.compared) > 1)
         + "A mean near zero moves by a large share even when it is precise.",
     )
+
+
+def _verdict(look: Look, running: pd.DataFrame, unit: str, stable: bool, from_file: bool) -> str:
+    means = f"the mean {'increments in ' * look.compares}cost, QALYs and net benefit"
+    if not stable:
+        text = f"still moves one of {means} by {STABLE:.0%} or more."
+        text += " The rows of the file differ, so that need not be chance." * from_file
+    else:
+        # A last block may move little by luck, so the errors have the last word.
+        last = running[running["count"] == running["count"].max()]
+        rows = pd.concat(compared_rows(look, last, measure) for measure in MEASURES)
+        is_wide = (Z_95 * rows["se"] > STABLE * rows["mean"].abs()).any()
+        text = f"moves {means} by under {STABLE:.0%}"
+        text += f", but a 95% band is still wider than ±{STABLE:.0%}." if is_wide else "."
+    return f"The last tenth of the {unit.lower()} {text}"

@@ -7,6 +7,7 @@ from functools import partial
 
 import pandas as pd
 
+from qalyflow.reports.claims import SMALL_SAMPLE
 from qalyflow.reports.curves import Panel, draw_panels, xy
 from qalyflow.reports.document import (
     Block,
@@ -19,7 +20,7 @@ from qalyflow.reports.document import (
     rounded,
     texts,
 )
-from qalyflow.reports.look import Look, sentence_case
+from qalyflow.reports.look import Look, counted, sentence_case
 from qalyflow.reports.sections import convergence, course, decision
 from qalyflow.reports.sections.results import Results, Tables, labels, notes, people_noun
 
@@ -29,12 +30,11 @@ ANALYSIS = "base case"
 def blocks(results: Results) -> Iterator[Block]:
     study, look, tables = results.study, results.look, results["deterministic"]
     size, noun = study.population.size, people_noun(tables)
+    fixed_people = notes(tables, "fixed_people")
     yield Heading("Results")
-    yield Paragraph(
-        f"{decision.finding(look, tables['incremental'])} The run has {size:,} {noun} in each"
-        " strategy."
-    )
-    yield from map(Paragraph, [*study.state_notes, *notes(tables, "model")])
+    people = counted(size, "person", noun)
+    yield Paragraph(f"{finding(results)} The run has {people} in each strategy.")
+    yield from map(Paragraph, [*fixed_people, *study.state_notes, *notes(tables, "model")])
     yield from base_case_blocks(look, tables)
     yield Heading("Over time")
     yield from course.diagram_blocks(tables, "03")
@@ -50,9 +50,21 @@ def blocks(results: Results) -> Iterator[Block]:
     yield from _spread_blocks(look, tables)
     yield from attribute_blocks(look, tables)
     yield Heading("Precision")
+    if fixed_people and not tables["precision"]["se"].any():
+        yield Paragraph("The run shows no Monte Carlo error, so there is nothing to converge.")
+        return
     yield from pairing_blocks(look, tables)
-    yield from _precision_blocks(look, tables["precision"])
-    yield from convergence.blocks(look, tables["convergence"], "03", "People")
+    yield from _precision_blocks(look, tables["precision"], bool(fixed_people))
+    yield from convergence.blocks(look, tables["convergence"], "03", "People", bool(fixed_people))
+
+
+def finding(results: Results) -> str:
+    table = results["deterministic"]["incremental"]
+    freedom = table["degrees_of_freedom"].iloc[0] if "degrees_of_freedom" in table else 0
+    return decision.finding(results.look, table) + (
+        " So few people may miss rare events, and so understate the Monte Carlo error."
+        * bool(0 < freedom < SMALL_SAMPLE - 1)
+    )
 
 
 def base_case_blocks(look: Look, tables: Tables) -> Iterator[Block]:
@@ -87,7 +99,10 @@ def agreement_blocks(look: Look, tables: Tables) -> Iterator[Block]:
                     "Distance in standard errors", [Number(value, 2) for value in rows["distance"]]
                 ),
             ],
-            " ".join(notes(tables, "cohort")) + " Chance alone gives distances of up to about 3.",
+            " ".join(notes(tables, "cohort"))
+            + " Chance alone gives distances of up to about 3." * bool((rows["se"] > 0).any())
+            + " Where the error is 0, the distance is in units of one person's share of the mean."
+            * bool((rows["se"] == 0).any()),
         )
 
 
@@ -142,7 +157,12 @@ def attribute_blocks(look: Look, tables: Tables) -> Iterator[Block]:
             f"{look.name(look.against('net_benefit'))} by each attribute at the start; a continuous"
             " one is cut into tenths."
         )
-        caption += " Bands and bars are 95% Monte Carlo intervals." * (len(look.compared) <= 3)
+        if table["se"].any():
+            shown = len(look.compared) <= 3
+            caption += " Bands and bars are 95% Monte Carlo intervals." * shown
+            caption += " The workbook has their Monte Carlo errors." * (not shown)
+        if (sampled := tables["spread"]["people"].iloc[0]) < tables["precision"]["count"].iloc[0]:
+            caption += f" From {sampled:,} {people_noun(tables)}, taken evenly from the run."
         yield Figure("03_attributes", caption, partial(draw_panels, look, panels, title))
         columns = [
             texts("Attribute", table["attribute"]),
@@ -161,13 +181,12 @@ def pairing_blocks(look: Look, tables: Tables) -> Iterator[Block]:
             dict.fromkeys(str(rounded(f, 2)) for f in (factors.min(), factors.max()))
         )
         yield Paragraph(
-            f"Every strategy is run on the same {people_noun(tables)} with the same random numbers."
-            " That pairing shrinks the standard error of incremental net benefit by a factor of"
-            f" {span}, against independent runs."
+            "Every strategy is run with the same random numbers. Independent runs would have"
+            f" {span} times the standard error of incremental net benefit."
         )
 
 
-def _precision_blocks(look: Look, table: pd.DataFrame) -> Iterator[Block]:
+def _precision_blocks(look: Look, table: pd.DataFrame, from_file: bool) -> Iterator[Block]:
     rows = pd.concat(convergence.compared_rows(look, table, m) for m in convergence.MEASURES)
     titles = {
         "mean": "Mean",
@@ -187,5 +206,5 @@ def _precision_blocks(look: Look, table: pd.DataFrame) -> Iterator[Block]:
             Column("People needed", [Number(count) for count in rows["people_needed"]]),
         ],
         "The wanted half-width is 1% of the mean, unless the study sets a precision for net"
-        " benefit.",
+        " benefit." + " The people needed are whole runs of the file." * from_file,
     )

@@ -15,7 +15,7 @@ from qalyflow.reports.document import (
     rounded,
     texts,
 )
-from qalyflow.reports.look import listed
+from qalyflow.reports.look import counted, listed
 from qalyflow.reports.sections import course, probabilistic
 from qalyflow.reports.sections.results import Results, labels, notes, people_noun
 from qalyflow.study.distributions import TAILS
@@ -61,6 +61,11 @@ def blocks(results: Results) -> Iterator[Block]:
     yield _parameters(study)
     yield from _data(results)
     yield Paragraph(probabilistic.method(results))
+    if results.look.compares:
+        yield Paragraph(
+            "A difference between strategies counts as within Monte Carlo error unless it exceeds"
+            " three of its standard errors, or more in a small sample."
+        )
 
 
 def _pairs(mapping: Mapping[str, str], sign: str = ": ") -> str:
@@ -70,9 +75,11 @@ def _pairs(mapping: Mapping[str, str], sign: str = ": ") -> str:
 def _population(study: Study, noun: str) -> Iterator[Block]:
     population = study.population
     origin = f", read from {study.inputs.files['population'][0].name}" if population.file else ""
+    read = population.inputs(population.attributes) & study.parameters.base.keys()
+    values = {tuple(own[name] for name in sorted(read)) for own in study.parameters.by_strategy()}
     yield Paragraph(
-        f"The base case simulates {population.size:,} {noun}{origin}, the same ones in every"
-        " strategy."
+        f"The base case simulates {counted(population.size, 'person', noun)}{origin}, the same in"
+        f" every strategy{', but for the attributes that a strategy changes' * (len(values) > 1)}."
     )
     drawn = {
         name: attribute.text for name, attribute in population.attributes.items() if attribute.text
@@ -90,8 +97,8 @@ def _engine(study: Study, kind: str) -> str:
             f" {horizon}. Costs and utilities accrue exactly between events. {code}"
         )
     text = (
-        f"The model is a microsimulation over a horizon of {horizon}, in {study.timing.cycles:,}"
-        f" cycles of {cycle}."
+        f"The model is a microsimulation over a horizon of {horizon}, in "
+        f"{counted(study.timing.cycles, 'cycle')} of {cycle}."
     )
     if kind == "state":
         return (
@@ -184,7 +191,9 @@ def _parameters(study: Study) -> Table:
             "Parameter", (f"{s.label} [{name}]" if s.label else name for name, s in specs.items())
         )
     ]
-    columns += [Column("Value (95% interval)", values), texts("Distribution", kinds)]
+    has_ranges = bool(parameters.bounds.keys() - parameters.distributions.keys())
+    title = f"Value (95% interval{' or range' * has_ranges})"
+    columns += [Column(title, values), texts("Distribution", kinds)]
     columns.append(texts("Source", (spec.source or "not stated" for spec in specs.values())))
     note = (
         "Names in square brackets are those of the formulas. A distribution with no mean stated has"

@@ -7,7 +7,10 @@ from functools import partial
 
 import pandas as pd
 
-from qalyflow.economics.frontier import best_strategy
+from qalyflow.economics.choice import Choice
+from qalyflow.economics.frontier import benefit_rounding
+from qalyflow.economics.information import LEAST_DRAWS
+from qalyflow.reports import claims
 from qalyflow.reports.charts import draw_bars, draw_plane
 from qalyflow.reports.curves import Panel, draw_panels, xy
 from qalyflow.reports.document import (
@@ -21,7 +24,7 @@ from qalyflow.reports.document import (
     percent,
     texts,
 )
-from qalyflow.reports.look import Look
+from qalyflow.reports.look import Look, counted
 from qalyflow.reports.sections import convergence, decision
 from qalyflow.reports.sections.results import Results, Tables, notes
 
@@ -30,58 +33,93 @@ MOST_BARS = 15
 
 
 def blocks(results: Results) -> Iterator[Block]:
-    look, tables = results.look, results["probabilistic"]
+    look, tables, missing = results.look, results["probabilistic"], results.missing_uncertainty
     yield Heading("Results")
-    yield Paragraph(f"{decision.finding(look, tables['incremental'])} {finding(look, tables)}")
+    if missing:
+        yield Paragraph(missing)
+    claim = "" if missing else finding(look, tables, with_doubt=False)
+    yield Paragraph(claims.sentences(decision.finding(look, tables["incremental"]), claim))
     yield Paragraph(method(results))
     yield from decision.outcome_blocks(look, tables, "04", ANALYSIS)
     if len(look.strategies) > 2:
         yield from decision.frontier_blocks(look, tables["incremental"], "04", ANALYSIS)
+    if missing:
+        return
     yield Heading("Uncertainty")
     yield from uncertainty_blocks(look, tables)
-    if look.compares:
+    if informs_choice(look, tables):
         yield Heading("Value of information")
         yield from information_blocks(look, tables, results.label)
     yield Heading("Convergence")
     yield from convergence.blocks(look, tables["convergence"], "04", "Draws")
 
 
+def informs_choice(look: Look, tables: Tables) -> bool:
+    return look.compares and not claims.missing_choice_uncertainty(tables)
+
+
 def method(results: Results) -> str:
     tables, parameters = results["probabilistic"], results.study.parameters
-    draws, people = len(tables["parameters"]), int(notes(tables, "people")[0])
-    text = (
-        f"The probabilistic analysis has {draws:,} draws of the {len(parameters.distributions)}"
-        f" uncertain parameters, each run on {people:,} people with new random numbers."
+    draws = counted(tables["draws"]["draw"].nunique(), "draw")
+    people = counted(int(notes(tables, "people")[0]), "person", "people")
+    if not parameters.distributions:
+        return (
+            f"With no parameter to draw, the probabilistic stage repeats the base case: {draws} of"
+            f" {people}, each with new random numbers."
+        )
+    uncertain = counted(len(parameters.distributions), "uncertain parameter")
+    return claims.sentences(
+        f"The probabilistic analysis has {draws} of the {uncertain}, each run on {people} with new"
+        " random numbers.",
+        *([] if notes(tables, "much_noise") else notes(tables, "noise")),  # else in the finding
+        *(joint.note for joint in parameters.joints),
     )
-    return " ".join(
-        [text, *notes(tables, "noise"), *(joint.note for joint in parameters.joints)]
-    ).strip()
 
 
 def _at_threshold(look: Look, table: pd.DataFrame) -> pd.DataFrame:
     return table[table["wtp"] == look.willingness_to_pay]
 
 
-def finding(look: Look, tables: Tables) -> str:
-    draws = tables["draws"]["draw"].nunique()
+def finding(look: Look, tables: Tables, with_doubt: bool = True) -> str:
+    """Of draws that show uncertainty. `with_doubt` unless the sentence before has told of it."""
+    draws, caveat = tables["draws"]["draw"].nunique(), claims.draws_caveat(tables)
     if not look.compares:
         rows = tables["intervals"].set_index("measure")
         cost, qalys = (
             look.column(m, *rows.loc[[m], ["mean", "low", "high"]].T.to_numpy()).cells[0]
             for m in ("cost", "qalys")
         )
-        return (
+        return claims.sentences(
             f"Over {draws:,} draws, the means and 95% intervals are {cost} for cost and {qalys} for"
-            " QALYs."
+            " QALYs.",
+            caveat,
         )
-    best = best_strategy(tables["incremental"], look.willingness_to_pay)
-    chance = _at_threshold(look, tables["acceptability"]).set_index("strategy")["probability"][best]
-    evpi = _at_threshold(look, tables["information"])["evpi"].iloc[0]
-    return (
-        f"Over {draws:,} probabilistic draws, {look.named(best)} is best on average, and best in"
-        f" {percent(chance)} of them. Removing all uncertainty would be worth {look.money(evpi)}"
-        " per person."
+    if missing := claims.missing_choice_uncertainty(tables):
+        return missing
+    choice = Choice.of(tables["incremental"])
+    chances = _at_threshold(look, tables["acceptability"]).set_index("strategy")["probability"]
+    chance, who = percent(chances[list(choice.leaders)].sum()), look.all_named(choice.leaders)
+    if len(choice.leaders) > 1:
+        verdict = f"{who} tie for best on average, and are best in {chance} of them"
+    else:
+        average = "is best on average" if choice.is_settled else "has the highest mean net benefit"
+        verdict = f"{who} {average}, and {'is ' * (not choice.is_settled)}best in {chance} of them"
+    worth = (
+        f"Removing all uncertainty would be worth {evpi}."
+        if (evpi := _evpi_in_words(look, tables))
+        else "No draw favours another strategy, so these draws show no value in more information."
     )
+    doubt = claims.doubt(look, choice) * with_doubt
+    return claims.sentences(f"Over {draws:,} probabilistic draws, {verdict}.", doubt, worth, caveat)
+
+
+def _evpi_in_words(look: Look, tables: Tables) -> str:
+    """Nothing where it is 0, which a finite number of draws cannot establish."""
+    row, means = _at_threshold(look, tables["information"]).iloc[0], tables["incremental"]
+    if row["evpi"] <= benefit_rounding(means, look.willingness_to_pay):
+        return ""
+    error = f" (standard error {look.money(row['evpi_se'])})" if "evpi_se" in row else ""
+    return f"{look.money(row['evpi'])} per person{error}"
 
 
 def uncertainty_blocks(look: Look, tables: Tables) -> Iterator[Block]:
@@ -99,6 +137,8 @@ def uncertainty_blocks(look: Look, tables: Tables) -> Iterator[Block]:
     note = "In brackets, the 2.5% and 97.5% quantiles of the draws."
     columns = list(interval_columns(list(look.strategies), "cost", "qalys", "life_years"))
     yield Table("04 Intervals", "Probabilistic means and 95% intervals.", columns, note)
+    if claims.missing_choice_uncertainty(tables):
+        return
     against = f", against {look.comparator}" if look.compares else ""
     if look.compares:
         columns = list(interval_columns(look.compared, *map(look.against, convergence.MEASURES)))
@@ -134,8 +174,8 @@ def uncertainty_blocks(look: Look, tables: Tables) -> Iterator[Block]:
     ]
     yield Figure(
         "04_acceptability",
-        "The probability that each strategy is best. The frontier shows it only for the strategy"
-        " with the highest expected net benefit.",
+        "The probability that each strategy is best, with ties shared. The frontier shows it only"
+        " for the strategy with the highest mean net benefit.",
         partial(draw_panels, look, panels, "Probability of being best", look.threshold),
     )
     columns = [numbers(axis, curves["wtp"]), look.names(curves["strategy"])]
@@ -154,10 +194,13 @@ def information_blocks(look: Look, tables: Tables, label: Callable[[str], str]) 
         look.in_money("Willingness to pay", "per QALY"),
         _at_threshold(look, information)["evpi"].iloc[0],
     )
+    draws, worth = tables["draws"]["draw"].nunique(), _evpi_in_words(look, tables)
+    estimate = (
+        worth or f"estimated as 0, since none of the {draws:,} draws favours another strategy"
+    )
     yield Paragraph(
-        f"At {look.threshold}, the expected value of perfect information (EVPI) is"
-        f" {look.money(evpi)} per person. It is the expected loss of choosing the strategy that is"
-        " best on average."
+        f"At {look.threshold}, the expected value of perfect information (EVPI) is {estimate}. It"
+        " is the expected loss of choosing the strategy that is best on average."
     )
     mark = [look.willingness_to_pay]
     panels = [
@@ -176,25 +219,28 @@ def information_blocks(look: Look, tables: Tables, label: Callable[[str], str]) 
     ]
     yield Table("04 EVPI", "The expected value of perfect information.", columns, printed=False)
     if parts.empty:
+        if draws < LEAST_DRAWS:
+            yield Paragraph(f"The value of single parameters (EVPPI) needs {LEAST_DRAWS} draws.")
         return
     names = [
         label(row.name) if row.kind == "parameter" else f"{row.name} (group)"
         for row in parts.itertuples()
     ]
     parts = parts.assign(label=names)
-    valued = parts[parts["evppi"] > 1e-3 * evpi].head(MOST_BARS) if evpi else parts.iloc[:0]
+    valued = parts[parts["evppi"] > 1e-3 * evpi].head(MOST_BARS) if worth else parts.iloc[:0]
     title = look.in_money("EVPPI per person")
     if valued.empty:
         yield Paragraph(
-            "Learning any one parameter or group alone would not change the decision: each EVPPI is"
-            " about 0."
+            "The regression finds no value in learning any one parameter or group alone (EVPPI)."
+            f" That does not prove that there is none: it can miss an effect in {draws:,} draws."
         )
     else:
         caption = (
             f"The value of learning one parameter or group (EVPPI) at {look.threshold}, by spline"
-            " regression."
+            " regression, whose error is not estimated."
         )
-        caption += " The others are worth less, or nothing." * (len(valued) < len(parts))
+        caption += " The estimates for the others are lower." * (len(valued) < len(parts))
+        caption += " An estimate above EVPI is too high." * bool((valued["evppi"] > evpi).any())
         yield Figure(
             "04_evppi",
             caption,

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from qalyflow.economics.frontier import best_strategy
+from qalyflow.economics.choice import Choice, Shift
+from qalyflow.reports import claims
 from qalyflow.reports.document import Block, Heading, Paragraph, Table, texts
 from qalyflow.reports.look import Look, listed
 from qalyflow.reports.sections import (
@@ -20,6 +21,8 @@ from qalyflow.reports.sections import (
 )
 from qalyflow.reports.sections.results import Results, Tables, notes
 
+NO_DRAWS = "The file has no draws, so its numbers are taken as exact and no uncertainty is shown."
+
 
 def blocks(results: Results) -> Iterator[Block]:
     look, base, draws = results.look, results["deterministic"], results["probabilistic"]
@@ -30,17 +33,19 @@ def blocks(results: Results) -> Iterator[Block]:
 
     yield Heading("Base case")
     yield from deterministic.base_case_blocks(look, base)
+    yield from map(Paragraph, notes(base, "fixed_people"))
     yield from deterministic.pairing_blocks(look, base)
     yield from course.trace_blocks(look, base, "03")
     yield from deterministic.attribute_blocks(look, base)
 
     yield Heading("Uncertainty")
     yield Heading("Probabilistic analysis", 2)
-    yield Paragraph(probabilistic.finding(look, draws))
-    yield from probabilistic.uncertainty_blocks(look, draws)
-    if look.compares:
-        yield Heading("Value of information", 2)
-        yield from probabilistic.information_blocks(look, draws, results.label)
+    yield Paragraph(results.missing_uncertainty or probabilistic.finding(look, draws))
+    if not results.missing_uncertainty:
+        yield from probabilistic.uncertainty_blocks(look, draws)
+        if probabilistic.informs_choice(look, draws):
+            yield Heading("Value of information", 2)
+            yield from probabilistic.information_blocks(look, draws, results.label)
     if has_tornado:
         yield Heading("Univariate analysis", 2)
         yield Paragraph(univariate.finding(results))
@@ -80,12 +85,11 @@ def _findings(results: Results, has_tornado: bool) -> Iterator[str]:
             "Do not rely on these results yet. Verification failed for:"
             f" {listed(f'“{name}”' for name in failed)}."
         )
-    yield decision.finding(look, base["incremental"])
-    differs = (
-        len({best_strategy(t["incremental"], look.willingness_to_pay) for t in (base, draws)}) > 1
-    )
-    yield "The probabilistic analysis favours another strategy. " * differs + probabilistic.finding(
-        look, draws
+    yield deterministic.finding(results)
+    shift = Choice.of(base["incremental"]).shift_to(Choice.of(draws["incremental"]))
+    yield results.missing_uncertainty or claims.sentences(
+        "The probabilistic analysis favours another strategy." * (shift is Shift.CHANGES),
+        probabilistic.finding(look, draws),
     )
     robustness = [univariate.finding(results)] if has_tornado else []
     robustness += [*univariate.threshold_sentences(results), scenarios.finding(results)]
@@ -113,15 +117,16 @@ def _provenance(results: Results) -> Table:
 def external_blocks(look: Look, tables: Tables) -> Iterator[Block]:
     has_draws = len(tables["draws"]) > 0
     analysis = probabilistic.ANALYSIS if has_draws else "as given"
+    missing = claims.missing_uncertainty(tables) if has_draws else NO_DRAWS
+    yield from (Paragraph(f"Caution: {text}") for text in notes(tables, "caution"))
     yield Heading("Findings")
     yield Paragraph(decision.finding(look, tables["incremental"]))
-    if has_draws:
-        yield Paragraph(probabilistic.finding(look, tables))
+    yield Paragraph(missing or probabilistic.finding(look, tables, with_doubt=False))
     yield Paragraph(f"The file was read as: {'; '.join(notes(tables, 'reading'))}.")
     yield Heading("Results")
     yield from decision.outcome_blocks(look, tables, "04", analysis)
     yield from decision.frontier_blocks(look, tables["incremental"], "04", analysis)
-    if has_draws:
+    if not missing:
         yield Heading("Uncertainty")
         yield from probabilistic.uncertainty_blocks(look, tables)
         if look.compares:

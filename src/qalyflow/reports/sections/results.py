@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from functools import cached_property
 from pathlib import Path
 
-import pandas as pd
-
 from qalyflow.catalogue import STAGES
+from qalyflow.reports.claims import Tables, missing_uncertainty, notes
 from qalyflow.reports.document import Paragraph
-from qalyflow.reports.look import Look, sentence_case
+from qalyflow.reports.look import Look, counted, sentence_case
+from qalyflow.reports.text import distinct
 from qalyflow.storage import StoredTables
 from qalyflow.study.study import Study
 
-Tables = Mapping[str, pd.DataFrame]
+__all__ = ["Results", "Tables", "caution_blocks", "labels", "notes", "people_noun"]
 
 
 class Results:
@@ -30,14 +30,24 @@ class Results:
         count = self.study.population.count(asked)
         differs = count != self.study.population.size
         return (
-            f"the same {count:,} people"
-            + " (so its base case differs a little from the main one)" * differs
+            f"the same {counted(count, 'person', 'people')}"
+            + " (so its base case may differ from the main one)" * differs
         )
+
+    @cached_property
+    def missing_uncertainty(self) -> str:
+        """Why no probabilistic claim can be made, or nothing."""
+        return missing_uncertainty(self["probabilistic"], bool(self.study.parameters.distributions))
+
+    @cached_property
+    def parameter_labels(self) -> dict[str, str]:
+        parameters = self.study.parameters
+        return distinct({name: parameters.label(name) for name in parameters.base})
 
     def label(self, path: str) -> str:
         """Of a parameter, or of any other path that a sweep varies."""
         if path in self.study.parameters.base:
-            return self.study.parameters.label(path)
+            return self.parameter_labels[path]
         named = {"time.cycle": "Cycle length", "time.horizon": "Horizon"}
         return named.get(path, sentence_case(path.replace(".", " ").replace("_", " ")))
 
@@ -46,16 +56,11 @@ def caution_blocks(study: Study) -> list[Paragraph]:
     return [Paragraph(f"Caution: {text}") for text in study.cautions]
 
 
-def notes(tables: Tables, topic: str) -> list[str]:
-    table = tables["notes"]
-    return list(table["text"][table["topic"] == topic])
-
-
 def labels(tables: Tables, *kinds: str) -> dict[str, str]:
     """The model's states, costs, counts, measures or events: name to label, as its author typed."""
     layout = tables["layout"]
     rows = layout[layout["kind"].isin(kinds)]
-    return dict(zip(rows["name"], rows["label"], strict=True))
+    return distinct(dict(zip(rows["name"], rows["label"], strict=True)))
 
 
 def people_noun(tables: Tables) -> str:

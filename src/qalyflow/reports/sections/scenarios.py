@@ -7,7 +7,8 @@ from functools import partial
 
 import pandas as pd
 
-from qalyflow.economics.frontier import best_strategy
+from qalyflow.economics.choice import Choice
+from qalyflow.reports import claims
 from qalyflow.reports.charts import draw_map
 from qalyflow.reports.curves import Panel, draw_panels, xy
 from qalyflow.reports.document import (
@@ -20,9 +21,10 @@ from qalyflow.reports.document import (
     rounded,
     texts,
 )
-from qalyflow.reports.look import Look, listed
+from qalyflow.reports.look import Look
 from qalyflow.reports.sections.decision import increment_columns, increment_note
 from qalyflow.reports.sections.results import Results
+from qalyflow.reports.text import distinct
 from qalyflow.study.study import Study
 from qalyflow.study.variants import BASE_CASE, all_variants, corners, variants_of
 
@@ -36,11 +38,19 @@ def blocks(results: Results) -> Iterator[Block]:
 
 
 def _labels(results: Results) -> dict[str, str]:
-    return {variant.scenario: variant.label for variant in all_variants(results.study)}
+    return distinct({variant.scenario: variant.label for variant in all_variants(results.study)})
 
 
-def _best(rows: pd.DataFrame) -> str:
-    return best_strategy(rows, rows["wtp"].iloc[0])
+def _choices(runs: pd.DataFrame) -> dict[str, Choice]:
+    """Of each scenario that is no sweep, at its own willingness to pay."""
+    plain = runs[runs["parameter"] == ""]
+    return {name: Choice.of(rows) for name, rows in plain.groupby("scenario", sort=False)}
+
+
+def _standing(choice: Choice, strategy: str) -> str:
+    if strategy not in choice.contenders:
+        return ""
+    return "perhaps" if not choice.is_settled else "tied" if len(choice.leaders) > 1 else "yes"
 
 
 def _outcome_columns(look: Look, rows: pd.DataFrame) -> list[Column]:
@@ -49,7 +59,7 @@ def _outcome_columns(look: Look, rows: pd.DataFrame) -> list[Column]:
             look.column(name, rows[name]) for name in ("cost", "qalys", "life_years", "net_benefit")
         ]
     named = [look.names(rows["strategy"])] if len(look.compared) > 1 else []
-    return [*named, *increment_columns(look, rows.drop(columns=rows.filter(regex="_se$").columns))]
+    return [*named, *increment_columns(look, rows, errors=False)]
 
 
 def _comparable(look: Look, runs: pd.DataFrame) -> pd.DataFrame:
@@ -57,20 +67,12 @@ def _comparable(look: Look, runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def finding(results: Results) -> str:
-    runs, labels, look = results["scenarios"]["runs"], _labels(results), results.look
-    if not look.compares:
-        return ""
-    best = {
-        name: _best(rows)
-        for name, rows in runs[runs["parameter"] == ""].groupby("scenario", sort=False)
-    }
-    base = best.pop(BASE_CASE)
-    other = [f"“{labels[name]}”" for name, strategy in best.items() if strategy != base]
+    runs, labels = results["scenarios"]["runs"], _labels(results)
+    choices = _choices(runs)
+    base = choices.pop(BASE_CASE)
     aside = ", sweeps aside" * bool((runs["parameter"] != "").any())
-    if not other:
-        return f"{look.named(base)} stays best in all {len(best)} scenarios{aside}."
-    which = listed(other) if len(other) <= 4 else len(other)
-    return f"Of {len(best)} scenarios, another strategy is best in {which}{aside}."
+    by_label = {labels[name]: choice for name, choice in choices.items()}
+    return claims.scenarios_verdict(results.look, base, by_label, aside)
 
 
 def _new_notes(base: Study, patched: list[Study]) -> list[str]:
@@ -82,11 +84,11 @@ def _new_notes(base: Study, patched: list[Study]) -> list[str]:
 def comparison_blocks(results: Results) -> Iterator[Block]:
     runs, labels, look = results["scenarios"]["runs"], _labels(results), results.look
     runs = runs[runs["parameter"] == ""]
-    runs = runs.assign(
-        best=runs["scenario"].map({n: _best(r) for n, r in runs.groupby("scenario")})
-    )
+    choices = _choices(runs)
     people = results.people(results.study.spec.analyses.scenarios.people)
-    method = f"Every scenario is run on {people}, with the same random numbers."
+    method = (
+        f"Every scenario is run on {people} with the same random numbers, unless it changes them."
+    )
     yield Paragraph(f"{method} {finding(results)}".strip())
     for name in results.study.spec.scenarios:
         ends = corners(variants_of(results.study, name))
@@ -100,10 +102,10 @@ def comparison_blocks(results: Results) -> Iterator[Block]:
         " changes that."
     )
     if len(look.compared) > 1:
-        columns.append(
-            texts("Best", ("yes" if flag else "" for flag in rows["best"] == rows["strategy"]))
-        )
+        marks = [_standing(choices[row.scenario], row.strategy) for row in rows.itertuples()]
+        columns.append(texts("Best", marks))
         note += f" Where none is marked as best, {look.comparator} is."
+        note += " “Perhaps” is within Monte Carlo error of being best." * ("perhaps" in marks)
     who = look.named(look.compared[0]) if len(look.compared) == 1 else "Each strategy"
     caption = (
         f"{who} against {look.comparator} in each scenario."
@@ -128,6 +130,19 @@ def _settings(rows: pd.DataFrame, suffix: str) -> pd.Series:
     return typed if values.isna().any() or printed.nunique() < typed.nunique() else printed
 
 
+def _sweep_doubts(choices: list[Choice]) -> str:
+    unsettled = sum(not choice.is_settled for choice in choices)
+    tied = sum(choice.is_settled and len(choice.leaders) > 1 for choice in choices)
+    return "".join(
+        f" At {count:,} of the {len(choices):,} points {what}."
+        for count, what in (
+            (unsettled, "Monte Carlo error leaves the choice open"),
+            (tied, "strategies tie for best"),
+        )
+        if count
+    )
+
+
 def sweeps(results: Results) -> Iterator[tuple[str, list[Block]]]:
     runs, labels, look = results["scenarios"]["runs"], _labels(results), results.look
     for number, (name, rows) in enumerate(
@@ -136,7 +151,9 @@ def sweeps(results: Results) -> Iterator[tuple[str, list[Block]]]:
         rows = rows.assign(x=_settings(rows, ""), y=_settings(rows, "_2"))
         paths = {"": rows["parameter"].iloc[0], "_2": rows["parameter_2"].iloc[0]}
         axes = {suffix: results.label(path) for suffix, path in paths.items() if path}
-        shown = _comparable(look, rows)
+        shown, size = _comparable(look, rows), len(look.strategies)
+        runs_by_point = [rows.iloc[first : first + size] for first in range(0, len(rows), size)]
+        choices = [Choice.of(own) for own in runs_by_point]
         if len(axes) == 1:
             measure, numeric = look.against("net_benefit"), rows["value"].notna().all()
             points = xy(
@@ -149,10 +166,11 @@ def sweeps(results: Results) -> Iterator[tuple[str, list[Block]]]:
             caption = f"{labels[name]}: {look.name(measure).lower()}{against}."
             draw = partial(draw_panels, look, [panel])
         else:
-            points_by_cell = rows.groupby(["y", "x"], sort=False)
             cells = {
-                at: _best(own) if look.compares else own["net_benefit"].iloc[0]
-                for at, own in points_by_cell
+                (own["y"].iloc[0], own["x"].iloc[0]): (
+                    choice.leaders[0] if look.compares else own["net_benefit"].iloc[0]
+                )
+                for own, choice in zip(runs_by_point, choices, strict=True)
             }
             grid = pd.Series(cells).unstack().loc[rows["y"].unique(), rows["x"].unique()]
             caption = (
@@ -160,6 +178,7 @@ def sweeps(results: Results) -> Iterator[tuple[str, list[Block]]]:
                 " benefit."
             )
             draw = partial(draw_map, look, grid, *axes.values())
+        caption += _sweep_doubts(choices)
         keys = [
             (
                 texts(title, shown[f"setting{suffix}"])

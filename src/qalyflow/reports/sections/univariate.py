@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
 
 import pandas as pd
 
+from qalyflow.economics.choice import Shift
 from qalyflow.economics.frontier import best_strategy
 from qalyflow.economics.sensitivity import MEASURES
+from qalyflow.reports import claims
 from qalyflow.reports.charts import draw_tornado
 from qalyflow.reports.document import (
     Block,
@@ -21,18 +22,26 @@ from qalyflow.reports.document import (
     rounded,
     texts,
 )
-from qalyflow.reports.look import listed
 from qalyflow.reports.sections.results import Results
 
 MOST_BARS = 15
 MOST_TORNADOES = 3
+_REMARKS = {
+    Shift.STAYS: [],
+    Shift.CHANGES: ["decision changes"],
+    Shift.TIE: ["tie made or broken"],
+    Shift.OPEN: ["decision within error"],
+}
 
 
 def blocks(results: Results) -> Iterator[Block]:
     look, table = results.look, results["univariate"]["tornado"]
     yield Heading("Tornado")
     if table.empty:
-        yield Paragraph("No parameter has a distribution or a range, so there is nothing to vary.")
+        which = " of those listed for this analysis" * bool(results.study.parameters.bounds)
+        yield Paragraph(
+            f"No parameter{which} has a distribution or a range, so there is nothing to vary."
+        )
     else:
         people = results.people(results.study.spec.analyses.univariate.people)
         yield Paragraph(
@@ -47,10 +56,11 @@ def blocks(results: Results) -> Iterator[Block]:
                 "The figures show the alternative with the highest net benefit. The workbook has"
                 " all."
             )
+        _, shifts = claims.shifts_at_bounds(results["univariate"]["runs"])
         for strategy in look.compared:
             if strategy in shown:
                 yield from tornado_figures(results, strategy, *MEASURES)
-            yield bounds_table(results, strategy, printed=strategy in shown)
+            yield bounds_table(results, strategy, shifts, printed=strategy in shown)
     if len(results["univariate"]["thresholds"]):
         yield Heading("Thresholds")
         yield from threshold_blocks(results)
@@ -67,19 +77,25 @@ def _bars(results: Results, strategy: str, measure: str) -> pd.DataFrame:
     return table[(table["strategy"] == strategy) & (table["measure"] == measure)]
 
 
+def _has_error(results: Results, strategy: str, measure: str) -> bool:
+    runs = results["univariate"]["runs"]
+    errors = runs.get(f"{results.look.against(measure)}_se")
+    return errors is not None and bool((errors[runs["strategy"] == strategy] != 0).any())
+
+
 def finding(results: Results) -> str:
-    bars = _bars(results, leading_strategy(results), "net_benefit")
-    if not (bars["swing"] > 0).any():
-        return "No parameter moves the net benefit within its bounds."
-    text = (
-        "Varied one at a time, the parameter that matters most is"
-        f" “{results.label(bars['parameter'].iloc[0])}”."
-    )
-    flips = [f"“{results.label(name)}”" for name in bars["parameter"][bars["decision_changes"]]]
-    if flips:
-        which = listed(flips) if len(flips) <= 4 else f"{len(flips)} parameters"
-        return f"{text} The best strategy changes within the bounds of {which}."
-    return text + " None changes the best strategy within its bounds." * results.look.compares
+    look, strategy = results.look, leading_strategy(results)
+    bars = _bars(results, strategy, "net_benefit")
+    what = f"the {look.name(look.against('net_benefit')).lower()}{_of(results, strategy)}"
+    in_run = " in this run" * _has_error(results, strategy, "net_benefit")
+    if (widest := bars["swing"].max()) > 0:
+        names = bars["parameter"][bars["swing"] >= widest * (1 - 1e-9)]
+        who = claims.some(map(results.label, names), "parameter")
+        text = f"Varied one at a time, {who} move{'s' * (len(names) == 1)} {what} most{in_run}."
+    else:
+        text = f"At its bounds, no parameter moves {what}{in_run}."
+    runs = results["univariate"]["runs"]
+    return claims.sentences(text, claims.bounds_verdict(look, runs, results.parameter_labels))
 
 
 def _of(results: Results, strategy: str) -> str:
@@ -106,11 +122,16 @@ def tornado_figures(results: Results, strategy: str, *measures: str) -> Iterator
         caption += " † Both bounds fall on one side of the base case." * bool(
             bars["one_sided"].any()
         )
+        caption += " The bars have a Monte Carlo error, which is not shown." * _has_error(
+            results, strategy, measure
+        )
         name = f"05_tornado_{list(look.strategies).index(strategy) + 1}_{measure}"
         yield Figure(name, caption, partial(draw_tornado, look, strategy, measure, bars, labels))
 
 
-def bounds_table(results: Results, strategy: str, printed: bool) -> Table:
+def bounds_table(
+    results: Results, strategy: str, shifts: Mapping[str, Shift], printed: bool
+) -> Table:
     look, bars = results.look, _bars(results, strategy, "net_benefit")
     columns = [texts("Parameter", map(results.label, bars["parameter"]))]
     columns += [
@@ -120,7 +141,7 @@ def bounds_table(results: Results, strategy: str, printed: bool) -> Table:
         columns.append(Column(f"At {end}", look.column("net_benefit", bars[f"at_{end}"]).cells))
     remarks = [
         ", ".join(
-            ["decision changes"] * bar.decision_changes
+            _REMARKS[shifts[bar.parameter]]
             + ["one-sided"] * bar.one_sided
             + ["no effect"] * (bar.swing == 0)
         )
@@ -137,20 +158,10 @@ def bounds_table(results: Results, strategy: str, printed: bool) -> Table:
 
 
 def threshold_sentences(results: Results) -> list[str]:
-    named, sentences = results.look.named, []
-    for row in results["univariate"]["thresholds"].itertuples():
-        label = f"“{results.label(row.parameter)}”"
-        if math.isnan(row.threshold):
-            sentences.append(
-                f"There is no threshold for {label} from {rounded(row.low, 4)} to"
-                f" {rounded(row.high, 4)}: {named(row.best_below)} is best throughout."
-            )
-        else:
-            sentences.append(
-                f"The decision changes where {label} is {rounded(row.threshold, 4)}: "
-                f"{named(row.best_below)} is best below that, and {named(row.best_above)} above it."
-            )
-    return sentences
+    return [
+        claims.threshold_sentence(results.look, row, results.label(row["parameter"]))
+        for _, row in results["univariate"]["thresholds"].iterrows()
+    ]
 
 
 def threshold_blocks(results: Results) -> Iterator[Block]:
@@ -169,7 +180,7 @@ def threshold_blocks(results: Results) -> Iterator[Block]:
         look.names(rows["best_below"], "Best below"),
         look.names(rows["best_above"], "Best above"),
     ]
-    caption = f"The values at which the best strategy changes, at {look.threshold}."
+    caption = f"The values at which the best strategy changes in this run, at {look.threshold}."
     yield Table(
         "05 Thresholds",
         caption,

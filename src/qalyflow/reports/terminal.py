@@ -1,0 +1,72 @@
+"""The caveats of the reports, for the tables that the command prints."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from qalyflow.economics.choice import Choice, Shift
+from qalyflow.reports import claims
+from qalyflow.reports.claims import Tables
+from qalyflow.reports.look import Look
+from qalyflow.reports.text import printable
+from qalyflow.study.variants import BASE_CASE
+
+
+def caveats(tables: Tables, headline: str, has_distributions: bool = True) -> list[str]:
+    """`headline` names the table that was printed."""
+    if headline == "summary":
+        found = _of_decision(tables, has_distributions)
+    elif headline == "tornado":
+        found = _of_bounds(tables)
+    elif headline == "runs":
+        found = _of_scenarios(tables["runs"])
+    else:
+        return []
+    return [printable(text) for text in found if text]
+
+
+def _look(rows: pd.DataFrame) -> Look:
+    """By keys, as the printed tables are. No caveat names the willingness to pay."""
+    return Look({key: key for key in rows["strategy"]}, "", 0.0)
+
+
+def _of_signs(rows: pd.DataFrame, names: pd.Series, noun: str) -> Iterator[str]:
+    if unsure := list(dict.fromkeys(names[claims.open_signs(rows) != ""])):
+        yield (
+            f"For {claims.some(unsure, noun)}, a difference from the comparator in cost or QALYs"
+            " could be Monte Carlo error alone, so neither an ICER nor dominance is established."
+        )
+
+
+def _of_decision(tables: Tables, has_distributions: bool) -> Iterator[str]:
+    table = tables["incremental"]
+    yield claims.doubt(_look(table), Choice.of(table))
+    yield from _of_signs(table, table["strategy"], "alternative")
+    if "draws" in tables and len(tables["draws"]):
+        yield (
+            claims.missing_uncertainty(tables, has_distributions)
+            or claims.missing_choice_uncertainty(tables)
+            or claims.draws_caveat(tables)
+        )
+
+
+def _of_bounds(tables: Tables) -> Iterator[str]:
+    runs = tables["runs"]
+    look, (_, shifts) = _look(runs), claims.shifts_at_bounds(runs)
+    if {Shift.OPEN, Shift.TIE} & set(shifts.values()):
+        yield claims.bounds_verdict(look, runs, {name: name for name in shifts})
+    for _, row in tables["thresholds"].iterrows():
+        if row["has_error"] or not row["is_clear"]:
+            yield claims.threshold_sentence(look, row, row["parameter"])
+
+
+def _of_scenarios(runs: pd.DataFrame) -> Iterator[str]:
+    points = runs.groupby(["scenario", "setting", "setting_2"], sort=False)
+    strategies = runs["strategy"].nunique()
+    choices = {key: Choice.of(rows.head(strategies)) for key, rows in points}
+    yield claims.unsettled_base(_look(runs), choices.pop((BASE_CASE, "", "")), "scenario")
+    if unsure := dict.fromkeys(key[0] for key, choice in choices.items() if not choice.is_settled):
+        yield f"Monte Carlo error leaves the choice open in {claims.some(unsure, 'scenario')}."
+    yield from _of_signs(runs, runs["scenario"], "scenario")
