@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import FAULTS, ROOT, refusal, states, summary
+from support import FAULTS, ROOT, command, refusal, states, summary
 
 import qalyflow
 from qalyflow.errors import InputError, Place
@@ -193,3 +193,9 @@ def test_a_model_too_large_for_the_memory_is_refused_at_once(study, monkeypatch)
         model={"initial": "a0", "states": {f"a{i}": {"utility": 1} for i in range(200)}},
     )
     assert "GB of memory" in refusal(path)
+
+
+def test_a_scenario_whose_results_are_the_base_cases_is_named(study, tmp_path):
+    path = study(model=states(cost="min(p_die, 0.01)"), scenarios={"s": {"set": {"p_die": 0.2}}})
+    done = command("run", path, "--stage", "scenarios", "--out", tmp_path / "out")
+    assert "Caution: nothing changes in “s”" in done.stdout

@@ -7,12 +7,14 @@ from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
+from qalyflow.catalogue import BASE_COLUMNS
 from qalyflow.economics.choice import Choice, Shift, sign_is_open
 from qalyflow.economics.noise import are_identical
 from qalyflow.economics.sensitivity import SCAN_POINTS
 from qalyflow.economics.uncertainty import Draws
 from qalyflow.reports.document import rounded
 from qalyflow.reports.look import Look, counted, listed
+from qalyflow.study.variants import STANDARD
 
 Tables = Mapping[str, pd.DataFrame]
 
@@ -189,3 +191,16 @@ def scenarios_verdict(
         found.setdefault(outcome, []).append(label)
     parts = "; ".join(f"{outcome} in {some(names, 'scenario')}" for outcome, names in found.items())
     return sentences(unsettled_base(look, base, "scenario"), f"Of {total}{aside}, {parts}.")
+
+
+def idle_scenarios(runs: pd.DataFrame) -> list[str]:
+    """Cautions that only the results can show, as for a Python model's branch that nobody takes."""
+    size, idle = runs["strategy"].nunique(), []
+    outcomes = [*runs.columns.intersection(BASE_COLUMNS), "wtp"]
+    base = runs[outcomes].to_numpy()[:size]
+    for name, rows in runs[size:].groupby("scenario", sort=False):
+        points = rows[outcomes].to_numpy().reshape(-1, *base.shape)
+        if name not in STANDARD and (points == (points[0] if len(points) > 1 else base)).all():
+            idle.append(str(name))
+    text = "Caution: nothing changes in {}: every cost and effect is the same to the last digit."
+    return [text.format(some(idle, "scenario"))] if idle else []

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import chain
 
 import pandas as pd
 
@@ -21,7 +22,7 @@ def caveats(tables: Tables, headline: str, has_distributions: bool = True) -> li
     elif headline == "tornado":
         found = _of_bounds(tables)
     elif headline == "runs":
-        found = _of_scenarios(tables["runs"])
+        found = chain(claims.idle_scenarios(tables["runs"]), _of_scenarios(tables["runs"]))
     else:
         return []
     return [printable(text) for text in found if text]

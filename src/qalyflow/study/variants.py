@@ -9,6 +9,7 @@ from qalyflow.study.patches import Change, Variant, changes_in, may_load_files, 
 from qalyflow.study.study import Study
 
 BASE_CASE = "base_case"
+STANDARD = ("discount_0", "discount_5", "half_horizon")
 CHECKED_POINTS = 8  # of a sweep, beyond which only its corners are
 
 

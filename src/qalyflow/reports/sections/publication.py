@@ -27,6 +27,7 @@ NO_DRAWS = "The file has no draws, so its numbers are taken as exact and no unce
 def blocks(results: Results) -> Iterator[Block]:
     look, base, draws = results.look, results["deterministic"], results["probabilistic"]
     has_tornado = len(results["univariate"]["tornado"]) > 0
+    yield from map(Paragraph, claims.idle_scenarios(results["scenarios"]["runs"]))
     yield Heading("Findings")
     yield from map(Paragraph, _findings(results, has_tornado))
     yield from methods.blocks(results)
@@ -108,8 +109,8 @@ def _provenance(results: Results) -> Table:
         rows[f"Hash of the {stage} stage's inputs"] = results[stage][table].attrs["input_hash"]
     columns = [texts("Item", rows), texts("Value", rows.values())]
     note = (
-        "A stage's hash covers the parts of the study file that it reads, the input files and the"
-        " source code."
+        "A stage's hash covers the parts of the study file that it reads, every file and model"
+        " source that it loaded, and the version of qalyflow."
     )
     return Table("07 Reproducibility", "Versions, seed and input hashes.", columns, note)
 

@@ -30,6 +30,7 @@ from qalyflow.study.variants import BASE_CASE, all_variants, corners, variants_o
 
 
 def blocks(results: Results) -> Iterator[Block]:
+    yield from map(Paragraph, claims.idle_scenarios(results["scenarios"]["runs"]))
     yield Heading("Scenarios")
     yield from comparison_blocks(results)
     for label, sweep in sweeps(results):
