@@ -7,8 +7,11 @@ from pathlib import Path
 import pytest
 
 import qalyflow
+from qalyflow.study.patches import changes_from
+from qalyflow.study.study import load_study
 
 ROOT = Path(__file__).parents[1]
+FAULTS = ROOT / "tests" / "faults"
 PUBLIC = ROOT.parent / "shared" / "public"
 FAULTS = ROOT / "tests" / "faults"
 needs_public = pytest.mark.skipif(not PUBLIC.is_dir(), reason="other people's files are not here")
@@ -50,6 +53,10 @@ def refusal(path, **patch):
         qalyflow.check(path, set=patch)
     assert "Fix:" in str(caught.value)
     return str(caught.value)
+
+
+def input_cautions(path, **patch):
+    return "\n".join(load_study(path, changes_from(patch, "set")).inputs.cautions)
 
 
 def command(*arguments, **options):

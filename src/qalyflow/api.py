@@ -74,18 +74,40 @@ def analyse(
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    header_row: int | None = None,
+    footer_rows: int | None = None,
+    hidden_rows: str | None = None,
+    na: str | None = None,
+    case_sensitive: bool | None = None,
 ) -> dict[str, pd.DataFrame]:
     """The decision analysis of results made elsewhere. With `out` it also writes the report."""
     from qalyflow.stages.external import analyse_file
-    from qalyflow.tables.sheet import ReadOptions
+    from qalyflow.tables.categories import Coding
+    from qalyflow.tables.reading import ReadOptions
 
     if decimal not in (None, ".", ","):
         raise Place("decimal").error(f"it is {quoted(decimal)}", "give a point or a comma")
+    if hidden_rows not in (None, "read", "skip"):
+        raise Place("hidden_rows").error(f"it is {quoted(hidden_rows)}", "give read or skip")
+    if na not in (None, "category", "missing"):
+        raise Place("na").error(f"it is {quoted(na)}", "give category or missing")
+    if footer_rows is not None and footer_rows < 0:
+        raise Place("footer_rows").error(f"it is {footer_rows}", "give 0 or more")
     with _folder(out) as folder, _folder(None) as scratch:
         if not isinstance(results, str | PathLike):
             results.to_parquet(scratch / "results")
             results = scratch / "results"
-        options = ReadOptions(sheet, encoding, decimal)
+        options = ReadOptions(
+            sheet,
+            encoding,
+            decimal,
+            header_row=header_row,
+            footer_rows=footer_rows,
+            hidden_rows=hidden_rows,
+            na=na,
+            coding=Coding.stated(case_sensitive),
+            as_flags=True,
+        )
         names = analyse_file(Path(results), wtp, folder, options, comparator)
         if out is not None:
             from qalyflow.reports.build import write_external_report

@@ -156,6 +156,13 @@ def run(
 @click.option("--sheet", help="The sheet of a workbook.")
 @click.option("--decimal", type=click.Choice([".", ","]), help="Where the file leaves it open.")
 @click.option("--encoding", help="Where it is not detected.")
+@click.option("--header-row", type=click.IntRange(1), metavar="N", help="The row of column names.")
+@click.option("--footer-rows", type=click.IntRange(0), metavar="N", help="Last rows to leave out.")
+@click.option("--hidden-rows", type=click.Choice(["read", "skip"]), help="In a workbook.")
+@click.option(
+    "--na", type=click.Choice(["category", "missing"]), help="What a strategy NA or - is."
+)
+@click.option("--case-sensitive/--ignore-case", default=None, help="In the names of strategies.")
 def analyse(file: Path, wtp: float, **options: Any) -> None:
     """Analyse results made elsewhere: columns strategy, cost, qalys, and perhaps draw."""
     tables = api.analyse(file, wtp, **options)

@@ -94,13 +94,13 @@ class TableWriter(ExitStack):
         self._writers[name].write_table(rows)
 
 
-def open_table(path: Path) -> Any:
+def open_table(path: Path, content: bytes | None = None) -> Any:
     """A stored table as an Arrow ParquetFile, once its format is known to be readable."""
     import pyarrow as pa
     import pyarrow.parquet as pq
 
     try:
-        file = pq.ParquetFile(path)
+        file = pq.ParquetFile(path if content is None else pa.BufferReader(content))
     except (OSError, pa.ArrowException) as error:
         raise Place(str(path)).error(
             f"this is no readable Parquet file ({error})", "delete it and make it again"

@@ -15,6 +15,6 @@ def build_model(study: Study, interpreted: bool = False, unit_utility: bool = Fa
     """With `unit_utility` every utility is 1, as one verification check needs."""
     if study.python_file is None:
         return StateModel(study, unit_utility)
-    source = load_source(study.python_file)
+    source = load_source(study.python_file, study.inputs.coding)
     runner = EventRunner if isinstance(source.declaration, EventModel) else CycleRunner
     return runner(study, source, interpreted, unit_utility)

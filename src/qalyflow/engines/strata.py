@@ -37,7 +37,8 @@ def stratify(
     needed = population.inputs(read)
     attributes = {name: one for name, one in population.attributes.items() if name in needed}
     if population.file:
-        return _from_file({n: population.file.columns[n] for n in attributes}, budget)
+        columns = {name: population.file.columns[name] for name in attributes}
+        return _from_file(columns, population.file.weights, budget)
     parents = {name for attribute in attributes.values() for name in attribute.names}
     continuous = [n for n, one in attributes.items() if one.call and one.levels is None]
     integrated = [name for name in continuous if name not in linear or name in parents]
@@ -75,16 +76,20 @@ class TooLarge(Exception):
     """The cohort solution would not fit in memory."""
 
 
-def _from_file(columns: dict[str, np.ndarray], budget: int) -> Strata:
+def _from_file(columns: dict[str, np.ndarray], weights: np.ndarray | None, budget: int) -> Strata:
     if not columns:
         return Strata(np.ones(1), {}, "")
     rows = np.column_stack(list(columns.values()))
-    rows = rows[np.lexsort(rows.T)]
+    order = np.lexsort(rows.T)
+    rows, weights = rows[order], np.ones(len(rows)) if weights is None else weights[order]
     approximation = ""
     if np.any(rows[1:] != rows[:-1], axis=1).sum() >= budget:
-        rows = rows[((np.arange(budget) + 0.5) * len(rows) / budget).astype(int)]
+        running = np.cumsum(weights)
+        points = (np.arange(budget) + 0.5) * running[-1] / budget
+        rows, weights = rows[np.searchsorted(running, points, side="right")], np.ones(budget)
         approximation = f"a systematic sample of {budget:,} people of the file"
-    rows, counts = np.unique(rows, axis=0, return_counts=True)
+    rows, stratum = np.unique(rows, axis=0, return_inverse=True)
+    counts = np.bincount(stratum.ravel(), weights)
     return Strata(counts / counts.sum(), dict(zip(columns, rows.T, strict=True)), approximation)
 
 
@@ -104,14 +109,15 @@ def average_person(
     known = dict(values)
     for name, attribute in population.attributes.items():
         if attribute.column is not None:
-            levels, shares = np.unique(attribute.column, return_counts=True)
+            levels, level = np.unique(attribute.column, return_inverse=True)
+            shares = np.bincount(level, population.file.weights if population.file else None)
         elif attribute.levels is not None:
             levels, shares = attribute.levels, population.shares(name, known, tables)
         else:
             population.require_finite(name, known, tables)
             known[name] = float(_central_value(population, name, known, tables))
             continue
-        coded = len(levels) <= FEW_LEVELS and name != "age"
+        coded = len(levels) <= FEW_LEVELS and name not in population.ages
         if name in population.categories or coded:
             known[name] = float(levels[np.argmax(shares)])
         else:

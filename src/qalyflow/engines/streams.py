@@ -7,6 +7,7 @@ The generator is Philox4x32-10 (Salmon, Moraes, Dror and Shaw 2011). One call gi
 from __future__ import annotations
 
 import zlib
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,22 @@ WORDS = 2.0**32
 
 def stream_id(name: str) -> int:
     return zlib.crc32(name.encode())
+
+
+@lru_cache(maxsize=64)
+def unshared_names(names: tuple[str, ...]) -> dict[str, str]:
+    """A name for each stream's numbers: its own, unless an earlier one has the same id."""
+    taken = {stream_id(name) for name in names}
+    owners: dict[int, str] = {}
+    unshared = {}
+    for name in names:
+        other = name
+        if owners.setdefault(stream_id(name), name) != name:
+            while stream_id(other) in taken:
+                other += "'"
+            taken.add(stream_id(other))
+        unshared[name] = other
+    return unshared
 
 
 def philox(c0: Any, c1: Any, c2: Any, c3: Any, key0: Any, key1: Any) -> tuple[Any, Any, Any, Any]:

@@ -33,13 +33,15 @@ def run_stage(run: Run) -> None:
 def _files(study: Study, lookups: dict[str, Lookup]) -> pd.DataFrame:
     readings = {name: table.readings for name, table in lookups.items()}
     readings |= {name: table.readings for name, table in study.inputs.transitions.items()}
+    notes = {name: [(r.path.name, r.notes) for r in found] for name, found in readings.items()}
     if file := study.population.file:
-        found = f"{file.size:,} people with {', '.join(file.columns)}"
-        readings["population"] = {name: [*notes, found] for name, notes in file.readings.items()}
+        noun = "people" if file.weights is None else "kinds of people"
+        found = f"{file.size:,} {noun} with {', '.join(file.columns)}"
+        notes["population"] = [(file.reading.path.name, [*file.reading.notes, found])]
     rows = [
-        (name, file_name, "; ".join(notes))
-        for name, files in readings.items()
-        for file_name, notes in (files or {"": ["written in the study file"]}).items()
+        (name, file_name, "; ".join(texts))
+        for name, files in notes.items()
+        for file_name, texts in dict(files or [("", ["written in the study file"])]).items()
     ]
     return pd.DataFrame(rows, columns=["table", "file", "read_as"], dtype=str)
 

@@ -54,6 +54,7 @@ def variation_tables(study: Study, samples: list[Sample]) -> dict[str, pd.DataFr
     groups = [
         row
         for name in samples[0].attributes
+        if name not in study.population.age_copies
         for row in _by_attribute(
             study, name, np.concatenate([s.attributes[name] for s in samples]), benefit, luck
         )

@@ -20,6 +20,7 @@ def announce(study: Study, found: Iterable[str] | None = None) -> None:
 
 
 def cautions(study: Study) -> Iterator[str]:
+    yield from study.inputs.cautions
     yield from study.document.cautions
     yield from _lost_uncertainty(study)
     base = study.parameters.base

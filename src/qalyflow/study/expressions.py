@@ -11,7 +11,7 @@ import numpy as np
 
 from qalyflow.errors import Place
 from qalyflow.study.operators import OPERATORS, Value
-from qalyflow.tables.cells import category_code
+from qalyflow.tables.categories import ANY_CASE, Coding
 from qalyflow.tables.lookup import Lookup
 
 
@@ -23,37 +23,38 @@ class Expr:
     args: tuple[Expr, ...]
     value: str
     names: frozenset[str]
+    code: float  # of a text
 
 
 @cache
-def _node(op: str, args: tuple[Expr, ...], value: str) -> Expr:
+def _node(op: str, args: tuple[Expr, ...], value: str, code: float) -> Expr:
     # One object for each distinct tree, so that shared parts are computed once.
     names = frozenset([value] if op == "name" else []).union(*(arg.names for arg in args))
-    return Expr(op, args, value, names)
+    return Expr(op, args, value, names, code)
 
 
 def number(value: float) -> Expr:
-    return _node("number", (), repr(float(value)))
+    return _node("number", (), repr(float(value)), 0.0)
 
 
-def text(label: str) -> Expr:
-    return _node("text", (), label)
+def text(label: str, coding: Coding = ANY_CASE) -> Expr:
+    return _node("text", (), label, coding.code(label))
 
 
 def name(identifier: str) -> Expr:
-    return _node("name", (), identifier)
+    return _node("name", (), identifier, 0.0)
 
 
 def apply(op: str, *args: Expr) -> Expr:
-    return _node(op, args, "")
+    return _node(op, args, "", 0.0)
 
 
 def table_call(table: str, *args: Expr) -> Expr:
-    return _node("table", args, table)
+    return _node("table", args, table, 0.0)
 
 
 def with_arguments(node: Expr, args: Iterable[Expr]) -> Expr:
-    return _node(node.op, tuple(args), node.value)
+    return _node(node.op, tuple(args), node.value, node.code)
 
 
 def walk(roots: Iterable[Expr], is_leaf: Callable[[Expr], bool] | None = None) -> list[Expr]:
@@ -99,7 +100,7 @@ def evaluate_nodes(
             elif node.op == "number":
                 results[node] = np.float64(node.value)
             elif node.op == "text":
-                results[node] = np.float64(category_code(node.value))
+                results[node] = np.float64(node.code)
             else:
                 function = tables[node.value] if node.op == "table" else OPERATORS[node.op]
                 results[node] = function(*[results[arg] for arg in node.args])
@@ -131,7 +132,7 @@ def explain_missing(
     given = [float(results[arg]) for arg in node.args]
     if node.op == "table" and np.isnan(results[node]):
         table = tables[node.value]
-        known = {**labels, **{category_code(a.value): a.value for a in results if a.op == "text"}}
+        known = {**labels, **{a.code: a.value for a in results if a.op == "text"}}
         key, *codes = given if table.has_numeric_key else (0.0, *given)
         return table.describe_gap(key, [known.get(code, f"{code:g}") for code in codes])
     call = f"{node.value or node.op}({', '.join(f'{value:.6g}' for value in given)})"

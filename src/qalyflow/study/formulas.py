@@ -11,12 +11,13 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache, reduce
 
+from qalyflow.study.percentages import mark_percentages, percentage_in, refuse_relative_change
 from qalyflow import limits
 from qalyflow.errors import InputError, Place, quoted, suggest
 from qalyflow.study import expressions as ex
 from qalyflow.study.expressions import Expr
-from qalyflow.study.percentages import mark_percentages, percentage_in, refuse_relative_change
-from qalyflow.tables.cells import category_code, read_number, read_sex
+from qalyflow.tables.categories import ANY_CASE, Coding
+from qalyflow.tables.cells import read_number, read_sex
 from qalyflow.tables.lookup import Lookup
 
 FUNCTIONS = ("exp", "log", "sqrt", "abs", "min", "max", "floor", "ceil", "prob", "rate")
@@ -40,6 +41,7 @@ class Scope:
     names: Collection[str] = ()
     tables: Mapping[str, Lookup | None] = field(default_factory=dict)  # None: failed to load
     states: Collection[str] = ()
+    coding: Coding = ANY_CASE
 
 
 def check_name(name: str, place: Place) -> None:
@@ -113,7 +115,7 @@ class _Translator:
             return ex.number(share)
         match node:
             case ast.Constant(value=str(label)):
-                return ex.text(label)
+                return ex.text(label, self.scope.coding)
             case ast.Constant(value=int(value) | float(value)) if abs(value) < 1e308:
                 return ex.number(value)
             case ast.Name(id=name):
@@ -240,22 +242,21 @@ def check_categories(
     place: Place,
     levels: Mapping[str, Levels],
     tables: Mapping[str, Lookup | None],
-    spare: Collection[float] = (),
     may_be_category: bool = False,
 ) -> Levels | None:
     """Refuses a sum with a category, or a test that can never hold. Returns the root's levels.
 
-    `levels` has the categories of each name that holds some; `spare` are also allowed in tests.
+    `levels` has the categories of each name that holds some.
     """
     kinds: dict[Expr, Levels | None] = {}
     for node in ex.walk([root]):
         found = [kinds[arg] for arg in node.args]
         kinds[node] = levels.get(node.value) if node.op == "name" else None
         if node.op == "text" and read_number(node.value, ".") is None:
-            kinds[node] = {category_code(node.value): node.value}
+            kinds[node] = {node.code: node.value}
         elif node.op == "equal" and found[0] and found[1]:
             for arg, others in zip(node.args, (found[1], found[0]), strict=True):
-                if arg.op == "text" and category_code(arg.value) not in (*others, *spare):
+                if arg.op == "text" and arg.code not in others:
                     raise place.error(
                         f"nobody can be {quoted(arg.value)}", suggest(arg.value, others.values())
                     )

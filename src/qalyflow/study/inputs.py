@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+import re
+from collections.abc import Callable, Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,11 +13,18 @@ from qalyflow.study import schema
 from qalyflow.study.document import Document
 from qalyflow.study.formulas import FUNCTIONS, Scope, check_name, constant, parse
 from qalyflow.study.timing import read_duration
-from qalyflow.tables.cells import Band, read_band, read_number, read_sex
-from qalyflow.tables.life_table import read_life_table
+from qalyflow.tables.categories import (
+    Coding,
+    Spellings,
+    listed_apart,
+    refuse_equal_codes,
+    spelling_cautions,
+)
+from qalyflow.tables.cells import MISSING_OR_NAME, Band, read_band, read_number, read_sex
+from qalyflow.tables.life_table import CERTAIN_DEATH, read_life_table
 from qalyflow.tables.lookup import MOST_CATEGORIES, Entry, Lookup, build_series, read_lookup
-from qalyflow.tables.people import PeopleFile, read_people
-from qalyflow.tables.sheet import ReadOptions
+from qalyflow.tables.people import MOST_LEVELS, PeopleFile, read_people
+from qalyflow.tables.reading import Reading, ReadOptions
 from qalyflow.tables.transitions import TransitionTable, read_transitions
 
 T = TypeVar("T")
@@ -26,7 +34,7 @@ _FILE_KEYS = {"file", *schema.FileOptions.model_fields}
 _FORMS = {
     "look-up": ({"file", "keys", "value"}, {*_FILE_KEYS, "between"}),
     "look-up with `rows`": ({"keys", "rows"}, {"between", "value"}),
-    "life_table": ({"file"}, {*_FILE_KEYS, "year", "value", "qx_per"}),
+    "life_table": ({"file"}, {*_FILE_KEYS, "year", "value", "qx_per", "open_band"}),
     "transitions": ({"file"}, {*_FILE_KEYS, "period"}),
 }
 
@@ -65,7 +73,41 @@ class Inputs:
         self.transitions: dict[str, TransitionTable] = {}
         self.with_parameters: list[str] = []  # written in place, with parameters in their rows
         self.complete = True
-        for name, table in spec.tables.items():
+        self.people: PeopleFile | None = None
+        self.coding = Coding.stated(spec.population.case_sensitive)
+        self._written: dict[str, Spellings] = {}  # the categories of tables written in place
+        self._read_columns: Collection[str] = ()
+        self._wanted: list[str] = []
+        self._doubts: list[str] = []
+        words = re.findall(r"\w+", spec.model_dump_json(exclude={"title", "description", "source"}))
+        self._known_words = tuple(sorted({word for word in words if not word.isascii()}))
+        self._read_tables(problems)
+
+    @property
+    def cautions(self) -> list[str]:
+        """Each guess about a file that could change a result, with what settles it."""
+        found = [text for one in self._table_readings() for text in one.cautions]
+        if people := self.people:
+            read = {"", *self._spec.population.where, self._spec.population.weight}
+            read |= {
+                header for name, header in people.headers.items() if name in self._read_columns
+            }
+            found += [text for text, column in people.reading.cautions.items() if column in read]
+        return list(dict.fromkeys(found + self._doubts))
+
+    def caution(self, place: Place, text: str) -> None:
+        self._doubts.append(f"{place}: {text}.")
+
+    def _table_readings(self) -> list[Reading]:
+        tables: list[Lookup | TransitionTable] = [
+            *filter(None, self.lookups.values()),
+            *self.transitions.values(),
+        ]
+        return [reading for table in tables for reading in table.readings]
+
+    def _read_tables(self, problems: Problems) -> None:
+        self.with_parameters.clear()
+        for name, table in self._spec.tables.items():
             if table.kind != "transitions":
                 self.lookups[name] = None
             try:
@@ -79,14 +121,65 @@ class Inputs:
         tables = {name: table for name, table in self.lookups.items() if table}
         return tables | {name: self._in_place(name, values) for name in self.with_parameters}
 
-    def read_people(self, wanted: Iterable[str]) -> PeopleFile | None:
+    def read_people(self, wanted: Iterable[str], read: Collection[str] | None) -> None:
+        """`read` are the names that the model reads, or None if it may read any."""
         spec = self._spec.population
         if spec.file is None:
-            return None
+            if spec.weight is not None:
+                raise self._document.place("population", "weight").error(
+                    "`weight` names a column, and there is no file", "add `file`, or remove it"
+                )
+            return
         place = self._document.place("population", "file")
         path = find_file(spec.file, self._document.path, place)
         self.files["population"] = [path]
-        return self._cached(place, read_people, path, sorted(wanted), _options(spec))
+        self._wanted = sorted(wanted)
+        settings = (self._wanted, self._options(spec), spec.weight)
+        self.people = self._cached(place, read_people, path, *settings)
+        if read is None:
+            ids = {n for n, found in self.people.labels.items() if len(found) > MOST_LEVELS}
+            read = self.people.headers.keys() - (ids - set(self._wanted))
+        self._read_columns = read
+
+    def settle_categories(self, written: Iterable[Spellings]) -> None:
+        """Gives the files and the study's own labels one coding, once all of them are known."""
+        others = [one for reading in self._table_readings() for one in reading.spellings]
+        others += [*self._written.values(), *written]
+        columns = []
+        if people := self.people:
+            columns = [one for name, one in people.spellings.items() if name in self._read_columns]
+            others += people.reading.spellings
+        coding = self.coding.widened(columns + others)
+        refuse_equal_codes(columns + others, coding)
+        self._doubts += spelling_cautions(
+            columns + others,
+            coding,
+            "`population.case_sensitive: [{}]`",
+            "`population.case_sensitive: false`",
+        )
+        if self._spec.population.na is None:
+            self._doubt_missing_values(columns, {word for one in others for word in one.by_word})
+        if coding != self.coding:
+            self.coding, again = coding, Problems()
+            was_complete = self.complete
+            self._read_tables(again)
+            if was_complete:  # else its problems are on the list already
+                again.raise_any()
+            if self.people:
+                self.read_people(self._wanted, self._read_columns)
+
+    def _doubt_missing_values(self, columns: list[Spellings], named: set[str]) -> None:
+        for column in columns:
+            for word in sorted(column.by_word.keys() & MISSING_OR_NAME - named):
+                self.caution(
+                    column.place,
+                    f"{quoted(min(column.by_word[word]))} is read as a category, though it may mark"
+                    " a missing value. Give `na: category` or `na: missing` beside `file`",
+                )
+
+    def _options(self, spec: schema.FileOptions) -> ReadOptions:
+        given = {key: getattr(spec, key) for key in schema.FileOptions.model_fields}
+        return ReadOptions(**given, coding=self.coding, known_words=self._known_words)
 
     def _cached(self, place: Place, read: Callable[..., T], *arguments: Any) -> T:
         key = repr((read.__name__, arguments))
@@ -105,6 +198,7 @@ class Inputs:
         self._check_keys(name, spec, place)
         if spec.rows is not None:
             cells = self._cells(name)
+            self._written[name] = _spellings_in([keys for keys, _, _ in cells], place)
             scope = Scope(self._spec.parameters)
             if any(parse(text, where, scope).names for _, text, where in cells):
                 self.with_parameters.append(name)
@@ -112,11 +206,12 @@ class Inputs:
                 self.lookups[name] = self._in_place(name, {})
             return
         paths = self._find_files(name, spec)
-        path, options = next(iter(paths.values())), _options(spec)
+        path, options = next(iter(paths.values())), self._options(spec)
         if spec.kind == "life_table":
             if spec.value not in (None, "qx", "mx"):
                 raise place.error("a life table's `value` is qx or mx", "correct or remove it")
-            settings = (spec.year, spec.value, spec.qx_per, spec.outside, options)
+            open_band = _open_band(spec, self._document.place("tables", name, "open_band"))
+            settings = (spec.year, spec.value, spec.qx_per, spec.outside, options, open_band)
             self.lookups[name] = self._cached(place, read_life_table, name, paths, *settings)
         elif spec.kind == "transitions":
             states = self._spec.model.states if self._spec.model.transitions == name else {}
@@ -198,7 +293,7 @@ class Inputs:
             name,
             tuple(spec.keys),
             spec.value or "value",
-            build_series(entries, between),
+            build_series(entries, between, self.coding.widened([self._written[name]])),
             between,
             spec.outside,
             has_numeric_key=numeric,
@@ -211,5 +306,15 @@ def _read_key(text: str) -> Band | None:
     return read_band(text) if number is None else Band(number)
 
 
-def _options(spec: schema.FileOptions) -> ReadOptions:
-    return ReadOptions(spec.sheet, spec.encoding, spec.decimal, spec.sex_codes, spec.where)
+def _spellings_in(keys: list[tuple[str, ...]], place: Place) -> Spellings:
+    labels = frozenset(label for row in keys for label in row)
+    return Spellings(place, labels, listed_apart((None, row) for row in keys))
+
+
+def _open_band(spec: schema.Table, place: Place) -> float | None:
+    if spec.open_band in (None, "certain_death"):
+        return CERTAIN_DEATH if spec.open_band else None
+    rate = constant(spec.open_band or "", place)
+    if rate <= 0:
+        raise place.error("it is not above 0", "write a yearly death rate, or certain_death")
+    return rate

@@ -19,6 +19,7 @@ from qalyflow.study.expressions import Expr
 from qalyflow.study.formulas import Scope, check_categories, check_name, constant, parse
 from qalyflow.study.joint import Joint, build_joint, check_members, rescaled_shares
 from qalyflow.study.operators import Value
+from qalyflow.tables.categories import Coding
 from qalyflow.tables.lookup import Lookup
 
 Values = dict[str, float]
@@ -40,12 +41,13 @@ class Parameters:
         dt: float,
         tables: Mapping[str, Lookup | None],
         problems: Problems,
+        coding: Coding,
     ) -> None:
         self._document = document
         self._specs = spec.parameters
         self._dt = dt
         self._tables = {name: table for name, table in tables.items() if table}
-        self._scope = Scope([*spec.parameters, "dt"], tables)
+        self._scope = Scope([*spec.parameters, "dt"], tables, coding=coding)
         self.fixed = {name for name, _, _ in document.fixed}
         self.distributions: dict[str, Distribution] = {}
         self.bounds: dict[str, tuple[float, float]] = {}

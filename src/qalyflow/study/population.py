@@ -11,6 +11,7 @@ from qalyflow.errors import InputError, Place, Problems
 from qalyflow.study import expressions as ex
 from qalyflow.study import schema
 from qalyflow.study.calls import Call, is_call, parse_call
+from qalyflow.study.categories import unpatched_labels
 from qalyflow.study.document import Document
 from qalyflow.study.expressions import Expr
 from qalyflow.study.formulas import (
@@ -24,11 +25,14 @@ from qalyflow.study.formulas import (
 )
 from qalyflow.study.joint import SHARE_TOLERANCE
 from qalyflow.study.operators import Value
-from qalyflow.tables.cells import SEX_COLUMNS, category_code, read_number, read_sex
+from qalyflow.tables.categories import Coding
+from qalyflow.tables.cells import AGE_NAMES, SEX_COLUMNS, plain_name, read_number, read_sex
 from qalyflow.tables.lookup import Lookup
-from qalyflow.tables.people import PeopleFile
+from qalyflow.tables.people import MOST_LEVELS, PeopleFile
 
-MOST_LEVELS = 128  # a file's column with more different values counts as continuous
+SEXES = ("male", "female")
+PEOPLE_A_ROW = 20  # of a file of shares, so that rounding to whole people matters little
+MOST_UNASKED = 1_000_000  # people of a weighted file, unless `size` asks for more
 
 
 @dataclass(frozen=True)
@@ -61,19 +65,62 @@ class Population:
         parameters: Collection[str],
         tables: Mapping[str, Lookup | None],
         file: PeopleFile | None,
+        coding: Coding,
+        names_in_model: Collection[str],
+        age_is_taken: bool,
     ) -> None:
         self.file = file
-        self.size = file.size if file else spec.size
+        self.size = _size(spec, file)
+        self.coding = coding
         self.attributes: dict[str, Attribute] = {}  # each after those that it reads
         self.categories: dict[str, Levels] = {}
+        self.testable: dict[str, Levels] = {}  # also those that a patch or `where` has left empty
+        self.age_copies: set[str] = set()  # other names of the attribute `age`
+        self._age_is_taken = age_is_taken
+        self._unpatched = unpatched_labels(document, tables)
         if file:
             self._take_columns(file, document.place("population", "file"), parameters)
         else:
             self._read_attributes(document, spec, parameters, tables)
+            self._name_age(set(names_in_model), parameters)
         self.labels = {c: label for one in self.categories.values() for c, label in one.items()}
 
+    @property
+    def is_weighted(self) -> bool:
+        return self.file is not None and self.file.weights is not None
+
+    @property
+    def ages(self) -> list[str]:
+        """The attributes that grow with time: `age`, however it is spelt."""
+        return [n for n in self.attributes if n.casefold() == "age" or n in self.age_copies]
+
+    def _name_age(self, names_in_model: set[str], parameters: Collection[str]) -> None:
+        """The engines know the age as `age`, so any other spelling becomes a copy of that."""
+        numbers = [name for name in self.attributes if name not in self.categories]
+        given = [name for word in AGE_NAMES for name in numbers if name.casefold() == word]
+        if not given or self._age_is_taken:
+            return
+        source = "age" if "age" in self.attributes else given[0]
+        spellings = {"age", *(name for name in names_in_model if name.casefold() == "age")}
+        added = sorted(spellings - self.attributes.keys() - set(parameters))
+        for name in added:
+            self.attributes[name] = Attribute(
+                self.attributes[source].place, formula=ex.name(source)
+            )
+        self.age_copies = {source, *added} - {"age"}
+
+    def _set_categories(self, name: str, levels: Levels, unpicked: Iterable[str] = ()) -> None:
+        self.categories[name] = levels
+        labels = [*unpicked, *self._unpatched.get(name, ())]
+        if plain_name(name) in SEX_COLUMNS or levels.keys() <= set(map(self.coding.code, SEXES)):
+            labels += SEXES
+        self.testable[name] = {**{self.coding.code(label): label for label in labels}, **levels}
+
     def _take_columns(self, file: PeopleFile, place: Place, parameters: Collection[str]) -> None:
+        ages = {name for name, header in file.headers.items() if header == file.headers.get("age")}
         for name, column in file.columns.items():
+            if name == "age" and len(ages) > 1 and self._age_is_taken:
+                continue
             if name in parameters:
                 raise place.error(
                     f"'{name}' is both a column of the file and a parameter", "rename one"
@@ -84,7 +131,9 @@ class Population:
             few = len(levels) <= MOST_LEVELS
             self.attributes[name] = Attribute(place, column=column, levels=levels if few else None)
             if name in file.labels:
-                self.categories[name] = file.labels[name]
+                self._set_categories(name, file.labels[name], file.spellings[name].labels)
+            elif name in ages - {"age"} and not self._age_is_taken:
+                self.age_copies.add(name)
 
     def _read_attributes(
         self,
@@ -94,7 +143,7 @@ class Population:
         tables: Mapping[str, Lookup | None],
     ) -> None:
         problems = Problems()
-        scope = Scope([*parameters, *spec.attributes], tables)
+        scope = Scope([*parameters, *spec.attributes], tables, coding=self.coding)
         found = {}
         for name, text in spec.attributes.items():
             place = document.place("population", "attributes", name)
@@ -109,14 +158,13 @@ class Population:
             attribute = self.attributes[name] = found[name]
             for expr in attribute.exprs:
                 is_own = expr is attribute.formula
-                kind = check_categories(
-                    expr, attribute.place, self.categories, tables, SEXES, is_own
-                )
+                kind = check_categories(expr, attribute.place, self.testable, tables, is_own)
                 if kind:
-                    self.categories[name] = kind
+                    self._set_categories(name, kind)
 
     def _read_attribute(self, name: str, text: str, place: Place, scope: Scope) -> Attribute:
-        if name in SEX_COLUMNS and text not in scope.names and (sex := read_sex(text)):
+        is_sex = plain_name(name) in SEX_COLUMNS
+        if is_sex and text not in scope.names and (sex := read_sex(text)):
             return Attribute(place, text, formula=ex.text(sex))
         tree = syntax_tree(text, place)
         if not is_call(tree, scope):
@@ -127,20 +175,27 @@ class Population:
         labels = list(call.arguments)
         if call.table:
             labels = _table_levels(scope.tables[call.table], place)
-        if name in SEX_COLUMNS:
+        if is_sex:
             labels = [read_sex(label) or label for label in labels]
-        codes = [category_code(label) for label in labels]
+        codes = [self.coding.code(label) for label in labels]
         if len(set(codes)) < len(codes):
             raise place.error("a category stands twice", "give each one share")
         if any(read_number(label, ".") is None for label in labels):
-            self.categories[name] = dict(zip(codes, labels, strict=True))
+            self._set_categories(name, dict(zip(codes, labels, strict=True)))
         return Attribute(place, text, call=call, levels=np.array(codes))
 
     def count(self, asked: int | None) -> int:
         """How many to run. A file is run whole, as often as fits; fewer are sampled from it."""
         if asked is None:
             return self.size
-        return asked - asked % self.size if self.file and asked > self.size else asked
+        is_repeated = self.file and not self.is_weighted and asked > self.size
+        return asked - asked % self.size if is_repeated else asked
+
+    def is_fixed(self, count: int) -> bool:
+        """Whether these `count` people are the same for every seed."""
+        if self.file:
+            return self.is_weighted or count >= self.size
+        return not any(attribute.call for attribute in self.attributes.values())
 
     def is_fixed(self, count: int) -> bool:
         """Whether that many people are the same ones for every seed."""
@@ -210,7 +265,15 @@ class Population:
                 raise attribute.place.error(*ex.explain_missing(expr, point, tables, self.labels))
 
 
-SEXES = (category_code("male"), category_code("female"))
+def _size(spec: schema.Population, file: PeopleFile | None) -> int:
+    """A plain file has its rows, and a file of counts their sum."""
+    if file and file.weights is None:
+        return file.size
+    if not file or file.weights is None or "size" in spec.model_fields_set:
+        return spec.size
+    are_counts = not (file.weights % 1).any()
+    wanted = file.weights.sum() if are_counts else max(spec.size, PEOPLE_A_ROW * file.size)
+    return int(min(wanted, max(MOST_UNASKED, file.size)))
 
 
 def checked_shares(shares: np.ndarray, place: Place) -> np.ndarray:

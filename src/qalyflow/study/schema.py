@@ -44,6 +44,16 @@ def _or_scalar(wrap: Callable[[str], Any], full: Any) -> BeforeValidator:
     )
 
 
+def _switch_or_labels(value: Any) -> Any:
+    if value is None or isinstance(value, bool):
+        return value
+    if isinstance(value, str):
+        return {"true": True, "false": False}.get(value.casefold(), [value])
+    if isinstance(value, list) and all(isinstance(label, str) for label in value):
+        return value
+    raise ValueError("this is neither true, false nor a list|list categories, as in [AA]")
+
+
 People = Annotated[int, _count(1, limits.PEOPLE)]
 Draws = Annotated[int, _count(1, limits.DRAWS)]
 
@@ -98,6 +108,16 @@ class FileOptions(Section):
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     sex_codes: dict[str, Literal["male", "female"]] = {}
+    header_row: Annotated[int, _count(1, 10**9)] | None = Field(
+        None, description="The number of the row that names the columns."
+    )
+    footer_rows: Annotated[int, _count(0, 10**9)] | None = Field(
+        None, description="How many of the last rows, blank ones aside, are no records."
+    )
+    hidden_rows: Literal["read", "skip"] | None = None
+    na: Literal["category", "missing"] | None = Field(
+        None, description="What NA and the like are, in a column of categories."
+    )
 
 
 class Table(FileOptions):
@@ -112,6 +132,9 @@ class Table(FileOptions):
     outside: Literal["error", "nearest"] = "error"
     year: Text | None = None
     qx_per: Literal["year", "band"] | None = None
+    open_band: Formula | None = Field(
+        None, description="The yearly death rate where the last qx is 1, or `certain_death`."
+    )
     period: Duration | None = None
     label: Text = ""
     source: Text = ""
@@ -121,6 +144,12 @@ class Population(FileOptions):
     size: People = 10_000
     attributes: dict[str, Formula] = {}
     file: str | None = None
+    weight: Text | None = Field(
+        None, description="The column with each row's count or share of people; 1 for none."
+    )
+    case_sensitive: Annotated[bool | list[Text] | None, BeforeValidator(_switch_or_labels)] = Field(
+        None, description="The categories in which letter case counts, or true for all."
+    )
 
 
 Amounts = dict[str, Formula]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,9 +17,9 @@ from qalyflow.study.expressions import Expr
 from qalyflow.study.formulas import MODEL_NAMES, VISITS, Scope, check_categories, check_name, parse
 from qalyflow.study.hazards import guard_hazards
 from qalyflow.study.inputs import Inputs
-from qalyflow.study.population import SEXES, Population
+from qalyflow.study.names import added_to_time
+from qalyflow.study.population import Population
 from qalyflow.study.timing import Timing
-from qalyflow.tables.cells import category_code
 from qalyflow.tables.lookup import Lookup, Series
 
 
@@ -99,11 +98,12 @@ class StateReader:
         unreadable = population.file.unreadable if population.file else {}
         self.taken = [*spec.parameters, *population.attributes, *unreadable, *MODEL_NAMES]
         self.scope = Scope(
-            [*self.taken, *self.model.let, *self.model.clocks], inputs.lookups, self.names
+            [*self.taken, *self.model.let, *self.model.clocks],
+            inputs.lookups,
+            self.names,
+            inputs.coding,
         )
-        # A patch may narrow the population to one category; tests for the others stay valid.
-        written = str(document.original.get("population", ""))
-        self.spare = {*SEXES, *map(category_code, re.findall(r"\w+", written))}
+        self.aged_by_formula = added_to_time(spec) - {"age"}
         self.definitions: dict[str, Expr] = {}
         self.cell_tables: dict[str, Lookup] = {}
         self.problems = Problems()
@@ -143,8 +143,16 @@ class StateReader:
                 raise place.error(f"'{name}' is already defined", "rename it")
 
     def _read_lets(self) -> None:
-        if "age" in self.population.attributes:
-            self.definitions["age"] = ex.apply("add", ex.name("age"), ex.name("time"))
+        for name in self.population.ages:
+            if name in self.aged_by_formula:
+                self.inputs.caution(
+                    self.place(),
+                    f"a formula adds time to `{name}`, which is therefore the starting age in all"
+                    " formulas. Write `age` alone for the age that grows with time",
+                )
+                continue
+            start = "age" if name in self.population.age_copies else name
+            self.definitions[name] = ex.apply("add", ex.name(start), ex.name("time"))
         parsed, places = {}, {}
         for name, text in self.model.let.items():
             places[name] = self.place("let", name)
@@ -161,13 +169,33 @@ class StateReader:
 
     def _check_categories(self, expr: Expr, place: Place, may_be_category: bool = False) -> None:
         self.population.require_readable(expr.names)
-        levels = self.population.categories
-        check_categories(expr, place, levels, self.inputs.lookups, self.spare, may_be_category)
+        levels = self.population.testable
+        check_categories(expr, place, levels, self.inputs.lookups, may_be_category)
+        self._doubt_ageing(expr, place)
+
+    def _doubt_ageing(self, expr: Expr, place: Place) -> None:
+        clocks = {"time", "cycle", "state_time", *self.model.clocks}
+        for node in ex.walk([expr]):
+            table = self.inputs.lookups.get(node.value) if node.op == "table" else None
+            key = node.args[0].names if table and table.is_life_table else frozenset()
+            if key and not key & clocks:
+                self.inputs.caution(
+                    place,
+                    f"the life table '{node.value}' is read at {', '.join(sorted(key))}, which does"
+                    " not grow with time, so nobody ages. Read it at an attribute named `age`, or"
+                    " add `time`",
+                )
+            if node.op == "add" and {*node.args} == {self.definitions.get("age"), ex.name("time")}:
+                self.inputs.caution(
+                    place,
+                    "`time` is added to the age, which grows with time already, so people age twice"
+                    " as fast. Write the age alone",
+                )
 
     def _term(self, text: str, what: str, place: Place, base: Expr | None = None) -> Term:
         scope, definitions = self.scope, self.definitions
         if base is not None:
-            scope = Scope([*scope.names, "base"], scope.tables, scope.states)
+            scope = Scope([*scope.names, "base"], scope.tables, scope.states, scope.coding)
             definitions = definitions | {"base": base}
         expr = ex.number(0)
         with self.problems.gather():

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import importlib.util
-import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -11,9 +10,12 @@ from typing import Any
 from qalyflow import limits
 from qalyflow.errors import InputError, Problems, quoted
 from qalyflow.sources import Loaded, recording
+from qalyflow.study import doubts
+from qalyflow.study.categories import written_spellings
 from qalyflow.study.document import Document, read_document
 from qalyflow.study.formulas import constant
 from qalyflow.study.inputs import Inputs, find_file
+from qalyflow.study.names import defines_age, names_in_model
 from qalyflow.study.parameters import Parameters, read_range, unknown_parameter
 from qalyflow.study.patches import Change, apply_changes
 from qalyflow.study.population import Population
@@ -54,9 +56,16 @@ class Study:
         with fatal.gather():
             self._check_strategies()
         with fatal.gather():
+            self._find_model()
+        code = self.python_file.read_text("utf-8", "replace") if self.python_file else None
+        names, has_people = names_in_model(spec, code), False
+        with fatal.gather():
+            self._read_people(names, code)
+            has_people = True
+        with fatal.gather():
             cycle = read_duration(spec.time.cycle, document.place("time", "cycle"))
             self.parameters = Parameters(
-                document, spec, float(cycle), self.inputs.lookups, problems
+                document, spec, float(cycle), self.inputs.lookups, problems, self.inputs.coding
             )
             base = self.parameters.base
             with fatal.gather():
@@ -66,10 +75,9 @@ class Study:
             self._check_shared_settings(problems)
             if self.inputs.complete:
                 self.inputs.lookups.update(self.inputs.at(base))
-        with fatal.gather():
-            self._find_model()
-        with fatal.gather():
-            self._read_population()
+        if has_people:
+            with fatal.gather():
+                self._read_population(names, code)
         if spec.model.states and hasattr(self, "timing") and hasattr(self, "population"):
             with fatal.gather():
                 self.states = StateReader(
@@ -77,6 +85,11 @@ class Study:
                 ).read()
         if fatal.found or not hasattr(self, "population"):
             raise InputError(*fatal.found)
+        if self.inputs.complete:
+            doubts.about_people(document, spec, self.inputs, self.population, names)
+            doubts.about_open_bands(
+                document, spec, self.inputs, self.population, base, self.timing.horizon
+            )
 
     def patched(self, changes: Iterable[Change]) -> Study:
         problems = Problems()
@@ -177,27 +190,26 @@ class Study:
                 if self.precision <= 0:
                     raise place.error("it is not above 0", "write an amount of money")
 
-    def _names_in_model(self) -> set[str]:
-        """Roughly, so that a file's column `BMI` serves the model's `bmi`, and the reverse."""
-        model = self.spec.model
-        if self.python_file:
-            return set(re.findall(r"person\.(\w+)", self.python_file.read_text("utf-8", "replace")))
-        formulas = re.sub(r"([\"']).*?\1", " ", "\n".join(_formula_texts(model.model_dump())))
-        return set(re.findall(r"[^\W\d]\w*", formulas)) - {
-            *self.spec.parameters,
-            *model.let,
-            *model.clocks,
-        }
+    def _read_people(self, names: set[str], code: str | None) -> None:
+        wanted = {*self.spec.population.attributes, *names}
+        # A Python model may read a column in a module that it imports.
+        self.inputs.read_people(wanted, {*names, "age"} if code is None else None)
+        self.inputs.settle_categories(written_spellings(self.document, self.spec, code))
 
-    def _read_population(self) -> None:
-        spec = self.spec
-        wanted = (
-            {*spec.population.attributes, *self._names_in_model()} if spec.population.file else ()
-        )
-        people = self.inputs.read_people(wanted)
+    def _read_population(self, names: set[str], code: str | None) -> None:
+        spec, inputs = self.spec, self.inputs
         self.population = Population(
-            self.document, spec.population, spec.parameters, self.inputs.lookups, people
+            self.document,
+            spec.population,
+            spec.parameters,
+            inputs.lookups,
+            inputs.people,
+            inputs.coding,
+            names,
+            defines_age(spec, code),
         )
+        if self.python_file:
+            self.population.require_readable(sorted(names))
 
     def _find_model(self) -> None:
         model, place = self.spec.model, self.document.place("model")
@@ -221,9 +233,3 @@ class Study:
                 "name an installed module, or a file beside the study such as my_model.py",
             )
         return Path(found.origin or "")
-
-
-def _formula_texts(section: Any) -> list[str]:
-    if isinstance(section, dict):
-        return [t for key, part in section.items() if key != "label" for t in _formula_texts(part)]
-    return [section] if isinstance(section, str) else []

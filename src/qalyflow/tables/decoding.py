@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import codecs
-import re
+from collections.abc import Collection
 from pathlib import Path
 
 from qalyflow.errors import Place
 from qalyflow.sources import note_read
+from qalyflow.tables.code_pages import find_page
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -16,8 +17,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_LATIN_PAGES = ["cp1252", "cp1250", "cp1254", "cp1257"]
-_OTHER_PAGES = ["cp1251", "cp1253", "cp932", "gbk", "cp949", "cp950"]
 
 
 def check_size(path: Path, size: int, limit: int) -> None:
@@ -44,7 +43,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 def decode(path: Path, content: bytes, encoding: str | None = None) -> tuple[str, str]:
     """The text with plain line ends, and the name of its encoding."""
-    encoding = encoding or _detect(path, content)
+    encoding = encoding or detect(path, content)[0]
     try:
         text = content.decode(encoding)
     except (UnicodeError, LookupError):
@@ -58,32 +57,22 @@ def decode(path: Path, content: bytes, encoding: str | None = None) -> tuple[str
     return text.replace("\r\n", "\n").replace("\r", "\n"), encoding
 
 
-def _detect(path: Path, content: bytes) -> str:
+def detect(path: Path, content: bytes, known_words: Collection[str] = ()) -> tuple[str, bool]:
+    """The encoding, and whether it is more than a guess."""
     for mark, encoding in _MARKS:
         if content.startswith(mark):
-            return encoding
+            return encoding, True
     head = content[:2000]
     if head.count(0) > len(head) / 4:
-        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be", True
     try:
         content.decode("utf-8")
     except UnicodeDecodeError as error:
         text = content.decode("utf-8", "replace")
         if sum(c > "\x7f" for c in text) > 3 * text.count("\ufffd"):
             raise Place(str(path), content.count(b"\n", 0, error.start) + 1).error(
-                "the file is UTF-8 but for a stray byte on this line", "retype that character"
+                "the file is UTF-8 but for a stray byte on this line",
+                "retype that character, or for a table name its `encoding`",
             ) from None
-        return _windows_page(content)
-    return "utf-8"
-
-
-def _windows_page(content: bytes) -> str:
-    from charset_normalizer import from_bytes
-
-    # Latin scripts have accents here and there; other scripts have whole words beyond ASCII.
-    pages = _OTHER_PAGES if re.search(rb"[\x80-\xff]{4}", content) else _LATIN_PAGES
-    matches = from_bytes(content, cp_isolation=pages)
-    # A few accents fit many pages equally well, and then the Western one is the likeliest.
-    if not matches or any("cp1252" in match.could_be_from_charset for match in matches):
-        return "cp1252"
-    return str(matches[0].encoding)
+        return find_page(content, known_words)
+    return "utf-8", True

@@ -4,22 +4,20 @@ from __future__ import annotations
 
 import csv
 import io
-import math
 import re
-import warnings
-import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
 from qalyflow import limits
-from qalyflow.errors import InputError, Place, suggest
-from qalyflow.storage import open_table
-from qalyflow.tables.cells import Cell, tidy
-from qalyflow.tables.decoding import check_size, decode, read_bytes
-from qalyflow.tables.header import SAMPLE_ROWS, Row, find_header
+from qalyflow.errors import InputError, Place
+from qalyflow.tables.cells import Row, tidy, trimmed
+from qalyflow.tables.decoding import decode, detect, read_bytes
+from qalyflow.tables.frames import read_parquet, read_rds
+from qalyflow.tables.header import SAMPLE_ROWS, find_header
+from qalyflow.tables.reading import Reading, ReadOptions
+from qalyflow.tables.workbook import read_workbook
 
 _SEPARATORS = {
     ";": "semicolons",
@@ -33,26 +31,34 @@ _SEPARATORS = {
 
 @dataclass
 class Grid:
-    """Rows with their numbers in the file, and a note for each thing that was detected."""
+    """The rows that are not blank, and what the kind of file says about them."""
 
     rows: list[Row]
-    notes: list[str] = field(default_factory=list)
     separator: str = ""
     header_is_first: bool = False
     first_cells_quoted: bool = False
+    hidden: set[int] = field(default_factory=set)
+    guessed_page: str = ""  # the code page, if nothing bears it out
+
+    @property
+    def is_aligned(self) -> bool:
+        return self.separator.startswith(" ")
 
 
-def read_grid(path: Path, expected: set[str], sheet: str | None, encoding: str | None) -> Grid:
+def read_grid(expected: set[str], options: ReadOptions, reading: Reading) -> Grid:
     """Reads by content, since a name's ending often misleads."""
+    path = reading.path
     content = read_bytes(path, limits.TABLE_BYTES)
     try:
         if content.startswith(b"PK\x03\x04"):
-            return _read_workbook(path, content, expected, sheet)
+            rows, hidden = read_workbook(content, expected, options, reading)
+            return Grid(rows, hidden=hidden)
         if content.startswith(b"PAR1"):
-            with open_table(path) as file:
-                return _from_frame(file.read().to_pandas(), "Parquet")
+            reading.note("Parquet")
+            return Grid(read_parquet(path, content), header_is_first=True)
         if path.suffix.lower() == ".rds":
-            return _read_rds(path)
+            reading.note("R data")
+            return Grid(read_rds(path, content), header_is_first=True)
     except InputError:
         raise
     except Exception as error:  # each library has its own ways to fail on a damaged file
@@ -64,14 +70,21 @@ def read_grid(path: Path, expected: set[str], sheet: str | None, encoding: str |
         raise Place(str(path)).error(
             "this is an old or a password-protected Excel file", "save it as plain xlsx"
         )
-    return _read_text(path, *decode(path, content, encoding), expected)
+    encoding, is_sure = options.encoding or "", True
+    if not encoding:
+        encoding, is_sure = detect(path, content, options.known_words)
+    reading.note(f"text in {encoding}")
+    grid = _read_text(decode(path, content, encoding)[0], expected, reading)
+    grid.guessed_page = "" if is_sure else encoding
+    return grid
 
 
-def _read_text(path: Path, text: str, encoding: str, expected: set[str]) -> Grid:
+def _read_text(text: str, expected: set[str], reading: Reading) -> Grid:
+    path = reading.path
     declared = re.match(r'"?sep=([;,|\t])"?\n', text, re.IGNORECASE)
     if declared:
         text = text[declared.end() - 1 :]
-    best, best_score = "", (0, 0.0)
+    best, best_score = "", (0, False, 0.0)
     for separator in [declared[1]] if declared else _SEPARATORS:
         try:
             sample = list(islice(_split(path, text, separator), SAMPLE_ROWS))
@@ -82,13 +95,18 @@ def _read_text(path: Path, text: str, encoding: str, expected: set[str]) -> Grid
             continue
         body = sample[header.index + 1 :]
         filled = sum(len(cells) > 1 for _, cells in body) / len(body) if body else 1.0
-        score = (header.matches, round(filled, 1))
+        # Spaces split footnotes too, so they would outdo a separator that names as many columns.
+        score = (
+            header.matches,
+            header.matches > 0 and not separator.startswith(" "),
+            round(filled, 1),
+        )
         if filled >= 0.3 and score > best_score:
             best, best_score = separator, score
-    layout = f"columns separated by {_SEPARATORS[best]}" if best else "one column"
+    reading.note(f"columns separated by {_SEPARATORS[best]}" if best else "one column")
     quoted = len(re.findall(r'^"', text, re.MULTILINE)) >= text.strip().count("\n")
     rows = list(_split(path, text, best))
-    return Grid(rows, [f"text in {encoding}", layout], best, first_cells_quoted=quoted)
+    return Grid(rows, best, first_cells_quoted=quoted)
 
 
 def _split(path: Path, text: str, separator: str) -> Iterator[Row]:
@@ -103,7 +121,9 @@ def _split(path: Path, text: str, separator: str) -> Iterator[Row]:
         for cells in reader:
             if reader.line_num - number > 1 and any(cell.count(separator) > 1 for cell in cells):
                 raise csv.Error("a quotation mark swallows the rows below it")
-            if row := _trimmed([tidy(cell) for cell in cells]):
+            if reader.line_num > number and _joins_records(cells, separator):
+                raise csv.Error("a quotation mark swallows the row below it")
+            if row := trimmed([tidy(cell) for cell in cells]):
                 yield number, row
             number = reader.line_num + 1
     except csv.Error as error:
@@ -112,81 +132,9 @@ def _split(path: Path, text: str, separator: str) -> Iterator[Row]:
         ) from None
 
 
-def _trimmed(cells: list[Cell]) -> list[Cell]:
-    while cells and cells[-1] == "":
-        cells.pop()
-    return cells
-
-
-def _as_cell(value: Any) -> Cell:
-    if value is None:
-        return ""
-    if isinstance(value, bool):
-        return float(value)
-    if isinstance(value, int | float):
-        return "" if math.isnan(value) else float(value)
-    return tidy(str(value))
-
-
-def _read_workbook(path: Path, content: bytes, expected: set[str], name: str | None) -> Grid:
-    import openpyxl
-
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        check_size(path, sum(item.file_size for item in archive.infolist()), limits.TABLE_BYTES)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-        sheets = {}
-        for sheet in book.worksheets:
-            wanted = name is not None and tidy(sheet.title).casefold() == tidy(name).casefold()
-            if wanted or (name is None and sheet.sheet_state == "visible"):
-                sheet.reset_dimensions()  # some programs store a wrong size
-                rows = enumerate(sheet.iter_rows(values_only=True), start=1)
-                cells = ((number, _trimmed([_as_cell(v) for v in row])) for number, row in rows)
-                sheets[sheet.title] = [row for row in cells if row[1]]
-    if name is not None and not sheets:
-        raise Place(str(path)).error(f"there is no sheet '{name}'", suggest(name, book.sheetnames))
-    headers = {title: find_header(rows[:SAMPLE_ROWS], expected) for title, rows in sheets.items()}
-    matches = {title: header.matches for title, header in headers.items() if header}
-    fitting = [title for title, count in matches.items() if count == max(matches.values())]
-    if len(fitting) > 1:
-        raise Place(str(path)).error(
-            f"the sheets {', '.join(fitting)} could each be the table",
-            f"name one, as in `sheet: {fitting[0]}`",
-        )
-    return Grid(sheets[fitting[0]], [f"Excel, sheet {fitting[0]}"]) if fitting else Grid([])
-
-
-def _read_rds(path: Path) -> Grid:
-    import pandas as pd
-    import rdata
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        stored = rdata.read_rds(path)
-    if getattr(stored, "ndim", 0) == 2 and hasattr(stored, "to_pandas"):
-        stored = stored.to_pandas()  # a matrix with names
-    if not isinstance(stored, pd.DataFrame):
-        raise Place(str(path)).error(
-            "the R object is neither a data frame nor a matrix with column names",
-            "save one with saveRDS(as.data.frame(x), file)",
-        )
-    return _from_frame(stored, "R data")
-
-
-def _from_frame(frame: Any, kind: str) -> Grid:
-    names = [tidy(str(name)) for name in frame.columns]
-    columns = [frame.iloc[:, j] for j in range(len(names))]
-    for level, name in enumerate(frame.index.names):
-        labels = frame.index.get_level_values(level).to_series()
-        named = name is not None and not str(name).startswith("dim_")
-        if named or not labels.astype(str).str.isdigit().all():
-            names.insert(0, str(name) if named else "")
-            columns.insert(0, labels)
-    cells = [
-        [_as_cell(value) for value in column.astype(object).where(column.notna(), None)]
-        for column in columns
-    ]
-    rows: list[Row] = [(0, list(names))]
-    rows += enumerate(map(list, zip(*cells, strict=True)), start=1)
-    return Grid(rows, [kind], header_is_first=True)
+def _joins_records(cells: Sequence[str], separator: str) -> bool:
+    """Whether a cell runs on into a second line that ends a row of its own, as ditto marks do."""
+    return bool(separator) and any(
+        "\n" in cell.strip(" ") and cell.count(separator) >= max(len(cells) - 1, 1)
+        for cell in cells
+    )

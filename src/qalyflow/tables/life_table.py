@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from qalyflow.errors import Problems
-from qalyflow.tables.cells import AGE_COLUMNS, SEX_COLUMNS, as_text
+from qalyflow.errors import InputError, Problems
+from qalyflow.tables.cells import AGE_COLUMNS, SEX_COLUMNS, as_text, plain_name
 from qalyflow.tables.lookup import (
     Entry,
     Lookup,
@@ -19,10 +19,13 @@ from qalyflow.tables.lookup import (
     columns_by_sex,
     group_entries,
 )
-from qalyflow.tables.sheet import ReadOptions, Sheet, read_sheet
+from qalyflow.tables.reading import ReadOptions
+from qalyflow.tables.sheet import Sheet, read_sheet
 
 _MEASURES = {"qx": ("qx", "q_x", "nqx"), "mx": ("mx", "m_x", "nmx")}
 _YEAR_COLUMNS = ("year", "jahr")
+CERTAIN_DEATH = math.inf
+OLDEST_AGE = 110  # a table of single years that gets this far has closed of old age
 
 
 def read_life_table(
@@ -33,22 +36,26 @@ def read_life_table(
     qx_per: str | None,
     outside: str,
     options: ReadOptions,
+    open_band: float | None = None,
 ) -> Lookup:
-    """`files` maps each sex to its file, or None to the one file for all."""
+    """`files` maps each sex to its file, or None to the one file for all.
+
+    `open_band` is the yearly death rate from the last age on, where the qx there is 1.
+    """
     expected = [*AGE_COLUMNS, *SEX_COLUMNS, *_YEAR_COLUMNS, *_MEASURES["qx"], *_MEASURES["mx"]]
     entries: list[Entry] = []
-    readings = {}
+    readings = []
     problems = Problems()
     for sex, path in files.items():
         with problems.gather():
             sheet = _one_year(read_sheet(path, expected, options), year)
-            entries += _read_rates(sheet, sex, measure, qx_per)
-            readings[path.name] = sheet.notes
+            entries += _read_rates(sheet, sex, measure, qx_per, open_band)
+            readings.append(sheet.reading)
     problems.raise_any()
     series = tuple(replace(one, end=math.inf) for one in build_series(entries, "step"))
     keys = ("age", "sex") if series[0].categories else ("age",)
     return Lookup(
-        name, keys, "rate", series, "step", outside, is_life_table=True, readings=readings
+        name, keys, "rate", series, "step", outside, is_life_table=True, readings=tuple(readings)
     )
 
 
@@ -66,7 +73,7 @@ def _one_year(sheet: Sheet, year: str | None) -> Sheet:
 
 
 def _read_rates(
-    sheet: Sheet, sex: str | None, measure: str | None, qx_per: str | None
+    sheet: Sheet, sex: str | None, measure: str | None, qx_per: str | None, open_band: float | None
 ) -> list[Entry]:
     age_column = sheet.require(*AGE_COLUMNS)
     sex_column = sheet.find(*SEX_COLUMNS)
@@ -96,7 +103,9 @@ def _read_rates(
     rates = []
     for group in group_entries(entries):
         _refuse_missing_ages(group)
-        rates += _rates_from_qx(sheet, group, qx_per) if measure == "qx" else group
+        if measure == "qx":
+            group = _close(sheet, _rates_from_qx(sheet, group, qx_per), open_band)
+        rates += group
     sheet.note("rates are -log(1 - qx)" if measure == "qx" else "rates are mx")
     return rates
 
@@ -147,23 +156,64 @@ def _rates_from_qx(sheet: Sheet, group: list[Entry], qx_per: str | None) -> list
     return [replace(entry, value=rate) for entry, rate in zip(group, rates, strict=True)]
 
 
+def _beside(sheet: Sheet, group: list[Entry], *names: str) -> np.ndarray | None:
+    """Another measure in the rows of these entries, if the file has it and it can be read."""
+    sex = "".join(group[0].categories)
+    try:
+        column = sheet.find(*names)
+        for name in names if column is None else ():
+            column = columns_by_sex(sheet, name).get(sex, column)
+        if column is None:
+            return None
+        index = {number: i for i, number in enumerate(sheet.rows)}
+        return sheet.numbers(column)[[index[entry.place.line or 0] for entry in group]]
+    except InputError:
+        return None
+
+
 def _infer_qx_period(
     sheet: Sheet, group: list[Entry], hazards: np.ndarray, widths: np.ndarray
 ) -> str:
     """An abridged table's qx covers a whole band, five times the yearly risk."""
-    widest = int(np.argmax(widths))
-    rate_column = sheet.find(*_MEASURES["mx"])
-    if rate_column is not None:
-        rate = sheet.numbers(rate_column)[sheet.rows.index(group[widest].place.line or 0)]
-        return "band" if hazards[widest] > rate * math.sqrt(widths[widest]) else "year"
-    if sheet.find("nqx") is not None:
+    rates = _beside(sheet, group, *_MEASURES["mx"])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        if rates is None and (alive := _beside(sheet, group, "lx", "l_x")) is not None:
+            rates = np.append(-np.diff(np.log(alive)), np.nan) / widths
+        years = hazards / rates if rates is not None else np.full(len(group), np.nan)
+    telling = (widths > 1) & np.isfinite(years) & (years > 0)
+    for period, expected in (("band", widths), ("year", 1.0)) if telling.any() else ():
+        if np.median(np.abs(np.log((years / expected)[telling]))) < 0.3:
+            return period
+    if not telling.any() and any("nqx" in plain_name(header) for header in sheet.headers):
         return "band"
-    if [entry.key.start for entry in group[:4]] == [0, 1, 5, 10]:
-        raise group[1].place.error(
-            "this is an abridged life table, whose qx may be for one year or for a whole band",
-            "add `qx_per: band` or `qx_per: year`",
+    if group[-1].key.last == math.inf and group[-1].value < 1:
+        sheet.reading.caution(
+            sheet.place(),
+            "qx is taken as the chance of dying within one year, since over the whole of the open"
+            " last band it would be 1. Give `qx_per: year` or `qx_per: band`",
         )
-    return "year"
+        return "year"
+    raise group[int(np.argmax(widths > 1))].place.error(
+        "this is an abridged life table, whose qx may be for one year or for a whole band",
+        "add `qx_per: band` or `qx_per: year`",
+    )
+
+
+def _close(sheet: Sheet, rates: list[Entry], open_band: float | None) -> list[Entry]:
+    """Everyone dies within the last band, so its qx of 1 does not say how soon."""
+    last = rates[-1]
+    is_abridged = (np.diff([entry.key.start for entry in rates]) > 1).any()
+    if last.value != CERTAIN_DEATH:
+        return rates
+    if open_band is None and (is_abridged or last.key.start < OLDEST_AGE):
+        rate, left = _beside(sheet, [last], *_MEASURES["mx"]), _beside(sheet, [last], "ex", "e_x")
+        if rate is not None and rate[0] > 0:
+            open_band = rate[0]
+            sheet.note(f"from age {last.key.start:g}, where qx is 1, the rate is mx")
+        elif left is not None and left[0] > 0:
+            open_band = 1 / left[0]
+            sheet.note(f"from age {last.key.start:g}, where qx is 1, the rate is 1 / ex")
+    return rates if open_band is None else [*rates[:-1], replace(last, value=open_band)]
 
 
 def survival_and_expectancy(series: Series) -> tuple[np.ndarray, np.ndarray]:

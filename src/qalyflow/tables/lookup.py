@@ -5,16 +5,18 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qalyflow.errors import Place, Problems
-from qalyflow.tables.cells import AGE_COLUMNS, SEX_COLUMNS, Band, category_code, plain_name
+from qalyflow.tables.categories import ANY_CASE, Coding, listed_apart
+from qalyflow.tables.cells import AGE_COLUMNS, SEX_COLUMNS, Band, plain_name
 from qalyflow.tables.header import sex_in_name
-from qalyflow.tables.sheet import ReadOptions, Sheet, read_sheet
+from qalyflow.tables.reading import Reading, ReadOptions
+from qalyflow.tables.sheet import Sheet, read_sheet
 
 # Sums of cycle lengths fall a hair short of a birthday; this keeps them from costing a cycle.
 ROUNDING = 1e-9
@@ -37,10 +39,11 @@ class Series:
     keys: np.ndarray
     values: np.ndarray
     end: float
+    coding: Coding = ANY_CASE
 
     @property
     def codes(self) -> list[float]:
-        return [category_code(label) for label in self.categories]
+        return [self.coding.code(label) for label in self.categories]
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,7 @@ class Lookup:
     has_numeric_key: bool = True
     has_bands: bool = False
     is_life_table: bool = False
-    readings: dict[str, list[str]] = field(default_factory=dict)  # file: how it was read
+    readings: tuple[Reading, ...] = ()
 
     def accepts(self, arguments: int) -> bool:
         one_sex = self.is_life_table and len(self.series) == 1
@@ -89,7 +92,7 @@ class Lookup:
 
     def describe_gap(self, key: float, labels: Sequence[str]) -> tuple[str, str]:
         """The problem and the fix, for a key and categories at which there is no value."""
-        codes = [category_code(label) for label in labels]
+        codes = [self.series[0].coding.code(label) for label in labels]
         for series in self.series:
             if series.codes[: len(codes)] == codes:
                 upper = "up to" if self.between == "step" else "to"
@@ -131,12 +134,12 @@ def band_end(keys: Sequence[Band], places: Sequence[Place]) -> float:
     return 2 * keys[-1].start - keys[-2].start if len(keys) > 1 else math.inf
 
 
-def group_entries(entries: Sequence[Entry]) -> list[list[Entry]]:
+def group_entries(entries: Sequence[Entry], coding: Coding = ANY_CASE) -> list[list[Entry]]:
     """Entries by category, each group sorted by key. Refuses a key that stands twice."""
     groups: dict[tuple[float, ...], dict[float, Entry]] = defaultdict(dict)
     problems = Problems()
     for entry in entries:
-        group = groups[tuple(map(category_code, entry.categories))]
+        group = groups[tuple(map(coding.code, entry.categories))]
         first = group.setdefault(entry.key.start, entry)
         if first is not entry and len(problems.found) < 5:
             key = ", ".join([f"{entry.key.start:g}", *entry.categories])
@@ -152,9 +155,11 @@ def group_entries(entries: Sequence[Entry]) -> list[list[Entry]]:
     return sorted(ordered, key=lambda group: [label.casefold() for label in group[0].categories])
 
 
-def build_series(entries: Sequence[Entry], between: str) -> tuple[Series, ...]:
+def build_series(
+    entries: Sequence[Entry], between: str, coding: Coding = ANY_CASE
+) -> tuple[Series, ...]:
     series = []
-    for group in group_entries(entries):
+    for group in group_entries(entries, coding):
         end = band_end([entry.key for entry in group], [entry.place for entry in group])
         if between != "step" and group[-1].key.last is None:
             end = group[-1].key.start
@@ -165,7 +170,7 @@ def build_series(entries: Sequence[Entry], between: str) -> tuple[Series, ...]:
                 )
         keys = np.array([entry.key.start for entry in group])
         values = np.array([entry.value for entry in group])
-        series.append(Series(group[0].categories, keys, values, end))
+        series.append(Series(group[0].categories, keys, values, end, coding))
     return tuple(series)
 
 
@@ -239,14 +244,18 @@ def read_lookup(
         for i, band in enumerate(bands)
     ]
     between = between if numeric else "step"
+    apart = listed_apart((entry.key.start, entry.categories) for entry in entries)
+    sheet.reading.spellings += [
+        replace(sheet.spellings(key_columns[key]), listed_apart=apart) for key in labels
+    ]
     return Lookup(
         name,
         tuple(keys),
         value,
-        build_series(entries, between),
+        build_series(entries, between, options.coding.widened(sheet.reading.spellings)),
         between,
         outside,
         has_numeric_key=numeric,
         has_bands=any(band.last not in (None, band.start) for band in bands),
-        readings={path.name: sheet.notes},
+        readings=(sheet.reading,),
     )

@@ -2,51 +2,47 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from qalyflow.errors import MOST_SHOWN, InputError, Place, Problems, quoted, suggest
 from qalyflow.tables import cells as cell
-from qalyflow.tables.cells import Band, Cell, as_text, plain_name
+from qalyflow.tables.categories import Spellings
+from qalyflow.tables.cells import Band, Cell, Row, as_text, plain_name
+from qalyflow.tables.code_pages import WESTERN, looks_western, other_readings
+from qalyflow.tables.extent import cut_out_table
 from qalyflow.tables.grids import Grid, read_grid
-from qalyflow.tables.header import SAMPLE_ROWS, Row, count_footer_rows, find_header
+from qalyflow.tables.reading import Reading, ReadOptions
 
 ROW_NAMES = ""  # the name of a first column that has no header
-
-
-@dataclass(frozen=True)
-class ReadOptions:
-    """The study-file keys that settle what a file leaves open."""
-
-    sheet: str | None = None
-    encoding: str | None = None
-    decimal: str | None = None
-    sex_codes: Mapping[str, str] = field(default_factory=dict)
-    where: Mapping[str, str] = field(default_factory=dict)
+_POINT = '"."'
 
 
 @dataclass
 class Sheet:
-    file: str
     headers: list[str]
     columns: list[list[Cell]]
     rows: list[int]
     header_row: int
     options: ReadOptions
     separator: str
-    notes: list[str]
+    guessed_page: str
+    reading: Reading
+    unfiltered: list[list[Cell]]  # the columns before any rows were picked
 
     def place(self, index: int | None = None, column: int | None = None) -> Place:
         row = self.header_row if index is None else self.rows[index]
         name = "" if column is None else f"column {quoted(self.headers[column] or column + 1)}"
-        return Place(self.file, row, name, unit="row")
+        return Place(str(self.reading.path), row, name, unit="row")
 
     def note(self, text: str) -> None:
-        if text not in self.notes:
-            self.notes.append(text)
+        self.reading.note(text)
+
+    def caution(self, index: int | None, column: int, text: str) -> None:
+        self.reading.caution(self.place(index, column), text, self.headers[column])
 
     def find(self, *names: str) -> int | None:
         """The column with the first of these names that is there, whatever its case."""
@@ -54,6 +50,7 @@ class Sheet:
             found = [j for j, h in enumerate(self.headers) if plain_name(h) == plain_name(name)]
             exact = [j for j in found if self.headers[j] == name]  # lx and Lx may both be there
             if len(found) == 1 or len(exact) == 1:
+                self._doubt_column((exact or found)[0], name, names)
                 return (exact or found)[0]
             if found:
                 raise self.place().error(
@@ -61,9 +58,30 @@ class Sheet:
                 )
         return None
 
+    def _doubt_column(self, column: int, name: str, names: Sequence[str]) -> None:
+        header = self.headers[column]
+        rivals = [h for h in self.headers if h != header and plain_name(h) in names]
+        if rivals and plain_name(name) != plain_name(names[0]):
+            self.caution(
+                None,
+                column,
+                f"this column is read as {names[0]}, and {quoted(rivals[0])} is not. Name the one"
+                f" that is meant {quoted(names[0])}",
+            )
+        for sign in set("%‰") & set(header) - set(name):
+            if not any(sign in as_text(text) for text in self.columns[column]):
+                self.caution(
+                    None,
+                    column,
+                    f"the header has {sign}, but the numbers are read as they stand. Write them as"
+                    f" the model needs them, and take {sign} out of the header",
+                )
+
     def require(self, name: str, *synonyms: str) -> int:
         column = self.find(name, *synonyms)
         if column is None:
+            for j, header in enumerate(self.headers) if not name.isascii() else ():
+                self.require_legible(header, None, j)
             headers = [header for header in self.headers if header]
             raise self.place().error(
                 f"there is no column {quoted(name)} among {quoted(', '.join(headers))}",
@@ -78,10 +96,13 @@ class Sheet:
     def where(self, name: str, wanted: str) -> Sheet:
         column = self.require(name)
         labels = self.labels(column)
+        spellings = self.spellings(column)
         if plain_name(name) in cell.SEX_COLUMNS:
             wanted = self.options.sex_codes.get(wanted) or cell.read_sex(wanted) or wanted
-        code = cell.category_code(wanted)
-        kept = [i for i, label in enumerate(labels) if cell.category_code(label) == code]
+        self.reading.spellings += [spellings, Spellings(spellings.place, frozenset([wanted]))]
+        code = self.options.coding.widened([spellings]).code
+        matching = {label for label in set(labels) if code(label) == code(wanted)}
+        kept = [i for i, label in enumerate(labels) if label in matching]
         if not kept:
             raise self.place(column=column).error(
                 f"no row has {quoted(wanted)}", "use one of " + ", ".join(sorted(set(labels))[:40])
@@ -93,6 +114,7 @@ class Sheet:
         decimal = self._decimal_mark(column)
         values = {text: cell.read_number(text, decimal) for text in set(self.columns[column])}
         self._refuse(column, {text for text, value in values.items() if value is None}, "a number")
+        self._doubt_percentages(column, values)
         return np.array([values[text] for text in self.columns[column]], dtype=float)
 
     def bands(self, column: int) -> list[Band]:
@@ -109,17 +131,58 @@ class Sheet:
     def labels(self, column: int) -> list[str]:
         """Categories as text. In a column of sexes, every spelling becomes male or female."""
         texts = {text: as_text(text) for text in set(self.columns[column])}
-        missing = {text for text, label in texts.items() if label.casefold() in cell.MISSING}
-        self._refuse(column, missing, "a category")
+        names = {None: cell.MISSING_OR_NAME, "category": cell.MISSING - {""}}.get(self.options.na)
+        missing = {t for t in texts if cell.is_missing(t) or cell.is_fault(t)}
+        self._refuse(
+            column, {t for t in missing if texts[t].casefold() not in (names or ())}, "a category"
+        )
+        if self.guessed_page:
+            firsts = {text: i for i, text in reversed(list(enumerate(self.columns[column])))}
+            for index in sorted(firsts.values()):
+                self.require_legible(texts[self.columns[column][index]], index, column)
         if plain_name(self.headers[column]) in cell.SEX_COLUMNS:
             texts = {text: self._sex(column, text) for text in texts}
         return [texts[text] for text in self.columns[column]]
 
+    def spellings(self, column: int) -> Spellings:
+        """The labels of a column, in the rows that were not picked too."""
+        labels = {as_text(text) for text in set(self.unfiltered[column])} - {""}
+        if plain_name(self.headers[column]) in cell.SEX_COLUMNS:
+            labels = {cell.read_sex(label) or label for label in labels}
+        found = Spellings(self.place(column=column), frozenset(labels), column=self.headers[column])
+        mixed = [sorted(group) for group in found.by_word.values() if len(group) > 1]
+        for group in sorted(mixed)[:5]:
+            self.note(f"{self.headers[column]} has the spellings {', '.join(group)}")
+        return found
+
+    def require_legible(self, text: str, index: int | None, column: int) -> None:
+        """Refuses a text whose letters depend on a code page that is only a guess."""
+        page = self.guessed_page
+        if page and not text.isascii() and not (page == WESTERN and looks_western(text)):
+            raise self.place(index, column).error(
+                f"the file does not say its encoding, and this reads {other_readings(text, page)}",
+                f"name the right one, as in {self.options.setting('encoding', 'cp1250')}, or save"
+                " the file as UTF-8",
+            )
+
     def holds_values(self, column: int) -> bool:
         """Whether a column is meant as numbers, though some cells may be wrong."""
         sample = self.columns[column][:10_000]
-        values = sum(cell.is_number(text) or cell.read_band(text) is not None for text in sample)
-        return 2 * values >= sum(text != "" for text in sample)
+        given = [text for text in sample if not (cell.is_missing(text) or cell.is_fault(text))]
+        if not given:
+            return not any(as_text(text).casefold() in cell.MISSING_OR_NAME for text in sample)
+        return 2 * sum(map(cell.is_value, given)) >= len(given)
+
+    def _doubt_percentages(self, column: int, values: dict[Cell, float | None]) -> None:
+        bare = {t for t, value in values.items() if (value or 0) > 1 and "%" not in str(t)}
+        if bare and any(isinstance(text, str) and "%" in text for text in values):
+            index = next(i for i, text in enumerate(self.columns[column]) if text in bare)
+            self.caution(
+                index,
+                column,
+                f"{quoted(as_text(self.columns[column][index]))} is read as it stands, among cells"
+                " that are percentages. Write all of them with %, or none",
+            )
 
     def _sex(self, column: int, text: Cell) -> str:
         codes = {cell.category_code(code): sex for code, sex in self.options.sex_codes.items()}
@@ -138,7 +201,17 @@ class Sheet:
         for index, text in enumerate(self.columns[column] if bad else []):
             if text in bad and len(problems.found) < MOST_SHOWN:
                 problem = "the cell is empty" if text == "" else f"{quoted(text)} is not {wanted}"
-                problems.add(self.place(index, column).error(problem, f"write {wanted} there"))
+                fix = f"write {wanted} there"
+                if text == cell.UNCALCULATED:
+                    problem = "the workbook holds a formula here, but not its value"
+                    fix = "open it in Excel or LibreOffice, and save it again"
+                elif wanted == "a category" and text != "" and not cell.is_fault(text):
+                    fix += f", or if this is one, give {self.options.setting('na', 'category')}"
+                elif index == len(self.rows) - 1:
+                    fix += (
+                        f", or leave out last rows with {self.options.setting('footer_rows', 'N')}"
+                    )
+                problems.add(self.place(index, column).error(problem, fix))
         problems.raise_any()
 
     def _decimal_mark(self, column: int) -> str:
@@ -159,6 +232,14 @@ class Sheet:
                 raise self.place(self.columns[column].index(unclear), column).error(
                     f"{quoted(unclear)} is ambiguous: the mark may set off decimals or thousands",
                     'name the decimal mark, with `decimal: ","` or `decimal: "."` beside `file`',
+                )
+            if len(proofs) != 1 and self.separator != ",":
+                self.caution(
+                    self.columns[column].index(unclear),
+                    column,
+                    f"the point in {quoted(unclear)} is read as a decimal mark, though it may set"
+                    f" off thousands. Name the decimal mark, as in"
+                    f" {self.options.setting('decimal', _POINT)}",
                 )
         if set(proofs) == {","}:
             self.note("decimal commas")
@@ -183,8 +264,9 @@ def _marks_shown(cells: Iterable[Cell]) -> tuple[dict[str, str], str | None]:
 def read_sheet(path: Path, expected: Sequence[str], options: ReadOptions) -> Sheet:
     """Reads a table. The `expected` column names help to tell its header from its title."""
     names = {plain_name(name) for name in (*expected, *options.where)}
-    grid = read_grid(path, names, options.sheet, options.encoding)
-    header_row, headers, body = _cut_out_table(path, grid, names)
+    reading = Reading(path)
+    grid = read_grid(names, options, reading)
+    header_row, headers, body = cut_out_table(grid, names, options, reading)
     if _has_unheaded_row_names(grid, headers, body):
         headers.insert(0, ROW_NAMES)
     if plain_name(expected[0]) not in map(plain_name, headers) and any(
@@ -198,49 +280,23 @@ def read_sheet(path: Path, expected: Sequence[str], options: ReadOptions) -> She
     _refuse_overlong_rows(path, grid, len(headers), body)
     columns = [[row[j] if j < len(row) else "" for _, row in body] for j in range(len(headers))]
     used = [j for j, column in enumerate(columns) if headers[j] or any(c != "" for c in column)]
+    columns = [columns[j] for j in used]
     sheet = Sheet(
-        str(path),
         [headers[j] for j in used],
-        [columns[j] for j in used],
+        columns,
         [number for number, _ in body],
         header_row,
         options,
         grid.separator,
-        grid.notes,
+        grid.guessed_page,
+        reading,
+        columns,
     )
     if sheet.headers[0] == ROW_NAMES:
         sheet.note("the first column holds row names")
     for name, wanted in options.where.items():
         sheet = sheet.where(name, wanted)
     return sheet
-
-
-def _cut_out_table(path: Path, grid: Grid, names: set[str]) -> tuple[int, list[str], list[Row]]:
-    rows, start = grid.rows, 0
-    if not grid.header_is_first:
-        header = find_header(rows[:SAMPLE_ROWS], names, aligned=grid.separator.startswith(" "))
-        if header is None:
-            raise Place(str(path), 1, unit="row").error(
-                "there is no header row" if rows else "the file is empty",
-                "start the table with a row that names its columns",
-            )
-        start = header.index
-    header_row, headers = rows[start]
-    body = rows[start + 1 :]
-    if not grid.header_is_first:
-        body = [row for row in body if row[1] != headers]  # stacked blocks may repeat the header
-        footer = count_footer_rows(body, len(headers))
-        grid.notes.append(f"header in row {header_row}")
-        if footer:
-            first, cells = body[-footer]
-            text = quoted(" ".join(map(as_text, cells)))
-            grid.notes.append(f"footer left out from row {first}: {text}")
-            body = body[:-footer]
-    if not body:
-        raise Place(str(path), header_row, unit="row").error(
-            "there are no rows below the header", "add the data"
-        )
-    return header_row, [as_text(name) for name in headers], body
 
 
 def _has_unheaded_row_names(grid: Grid, headers: list[str], body: list[Row]) -> bool:
@@ -250,11 +306,11 @@ def _has_unheaded_row_names(grid: Grid, headers: list[str], body: list[Row]) -> 
     firsts = [as_text(cells[0]) for _, cells in body]
     counted = firsts == [str(i + 1) for i in range(len(body))]
     named = set(firsts) <= set(headers)
-    return grid.first_cells_quoted or (grid.separator.startswith(" ") and (counted or named))
+    return grid.first_cells_quoted or (grid.is_aligned and (counted or named))
 
 
 def _refuse_overlong_rows(path: Path, grid: Grid, width: int, body: list[Row]) -> None:
-    aligned = grid.separator.startswith(" ")  # there, a missing cell shifts its neighbours
+    aligned = grid.is_aligned  # there, a missing cell shifts its neighbours
     wrong = [row for row in body if len(row[1]) > width or (aligned and len(row[1]) < width)]
     errors = [
         Place(str(path), number, f"column {min(len(cells), width) + 1}", unit="row").error(

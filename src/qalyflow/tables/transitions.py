@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -15,7 +16,8 @@ from qalyflow.errors import InputError, Place, Problems, quoted, suggest
 from qalyflow.tables.cells import AGE_COLUMNS, Band, as_text, plain_name
 from qalyflow.tables.lookup import Lookup, Series, band_end
 from qalyflow.tables.matrices import stochastic_power
-from qalyflow.tables.sheet import ROW_NAMES, ReadOptions, Sheet, read_sheet
+from qalyflow.tables.reading import Reading, ReadOptions
+from qalyflow.tables.sheet import ROW_NAMES, Sheet, read_sheet
 
 _FROM = ("from", "from_state", "origin", "state", "von")
 _TO = ("to", "to_state", "target", "nach")
@@ -34,7 +36,7 @@ class TransitionTable:
     matrices: np.ndarray  # band, from, to
     period: Fraction
     by_age: bool
-    readings: dict[str, list[str]]
+    readings: tuple[Reading, ...]
     _per_cycle: dict[Fraction, tuple[np.ndarray, float]] = field(default_factory=dict)
 
     def per_cycle(self, cycle: Fraction) -> tuple[np.ndarray, float]:
@@ -78,7 +80,7 @@ def read_transitions(
         np.array(matrices),
         period,
         age is not None,
-        {path.name: sheet.notes},
+        (sheet.reading,),
     )
 
 
@@ -146,10 +148,12 @@ def _read_stacked(sheet: Sheet, bands: list[Band], index: _StateIndex, problems:
         with problems.gather():
             targets.append(index(sheet.headers[j], sheet.place(column=j)))
     problems.raise_any()
-    if origin is None and sheet.headers[0] == ROW_NAMES:
+    if origin is None and columns and sheet.headers[0] == ROW_NAMES:
         # Row names count only if they are states: R numbers its rows, or makes Well, Well.1, ...
         names = {plain_name(name) for name in sheet.columns[0]}
         origin = 0 if names <= {plain_name(sheet.headers[j]) for j in columns} else None
+        if origin is None:
+            _doubt_row_names(sheet, bands, columns)
     for band, count in Counter(bands).items():
         if count != len(columns):
             raise sheet.place(bands.index(band)).error(
@@ -169,6 +173,21 @@ def _read_stacked(sheet: Sheet, bands: list[Band], index: _StateIndex, problems:
     order = "by their names" if origin is not None else "in the order of the columns"
     sheet.note(f"square matrices, with rows taken {order}")
     return cells
+
+
+def _doubt_row_names(sheet: Sheet, bands: list[Band], columns: list[int]) -> None:
+    seen: Counter[Band] = Counter()
+    for i, (band, name) in enumerate(zip(bands, sheet.columns[0], strict=True)):
+        state = sheet.headers[columns[seen[band] % len(columns)]]
+        seen[band] += 1
+        if not re.fullmatch(rf"({re.escape(plain_name(state))})?[_\d]*", plain_name(name)):
+            sheet.caution(
+                i,
+                0,
+                f"the row {quoted(name)} is taken for the state {quoted(state)}, by its position."
+                " Name the rows as the columns are named",
+            )
+            return
 
 
 def _matrix(

@@ -18,7 +18,7 @@ from qalyflow.engines.packed import NONE
 from qalyflow.engines.primitives import fail, finite, fma, not_inlined, require
 from qalyflow.engines.seam import CATEGORIES, COST, QALYS, UNDISCOUNTED
 from qalyflow.engines.streams import to_uniform, words
-from qalyflow.tables.cells import category_code
+from qalyflow.tables.categories import coding_in_force
 
 Life = Any  # a record: see `life_fields`
 Record = Any
@@ -156,7 +156,7 @@ def normal(life: Life, stream: int, mean: float, sd: float) -> float:
 
 def category(label: str) -> float:
     """The code of a category, to compare attributes with. Call it outside the steps."""
-    return category_code(label)
+    return coding_in_force().code(label)
 
 
 def lookup(

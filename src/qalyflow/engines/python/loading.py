@@ -10,6 +10,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from qalyflow.tables.categories import ANY_CASE, Coding
 from qalyflow import sources
 from qalyflow.engines import reach
 from qalyflow.engines.python.declaration import EventModel, PythonModel
@@ -62,7 +63,7 @@ class Source:
         return _place_of(error, self.path, self.files)
 
 
-_sources: dict[tuple[Path, Path], Source] = {}
+_sources: dict[tuple[Path, Path, str], Source] = {}
 
 
 def _place_of(error: BaseException, path: Path, files: Collection[Path]) -> Place:
@@ -73,11 +74,12 @@ def _place_of(error: BaseException, path: Path, files: Collection[Path]) -> Plac
     return Place(frames[-1].filename, frames[-1].lineno) if frames else Place(str(path))
 
 
-def load_source(path: Path) -> Source:
+def load_source(path: Path, coding: Coding = ANY_CASE) -> Source:
     """Loaded again whenever anything that it has loaded has changed."""
-    key = path, Path.cwd()
+    key = path, Path.cwd(), repr(coding)  # the same text has other constants under another coding
     if key not in _sources or not sources.are_unchanged(_sources[key].code.loaded):
-        _sources[key] = _load(path)
+        with coding.in_force():
+            _sources[key] = _load(path)
     sources.note_all(_sources[key].code.loaded)
     return _sources[key]
 

@@ -125,7 +125,7 @@ class Runner:
     def call(self, step: str, record: np.ndarray, key: str) -> Any:
         """Runs a step that is always plain Python."""
         try:
-            with self.source.code.watched():
+            with self.source.code.watched(), self.study.inputs.coding.in_force():
                 return self.source.steps[step](ArrayView(record, "p")[0])
         except Exception as error:
             raise self._explained(error).during(f"strategy '{key}'") from None
@@ -228,7 +228,7 @@ class Runner:
         plain = types.FunctionType(loop.__code__, loop.__globals__ | _loop_steps(self.source))
         views = [ArrayView(b, "row") if b.dtype.names else b for b in buffers]
         try:
-            with np.errstate(all="ignore"), self.source.code.watched():
+            with np.errstate(all="ignore"), self.source.code.watched(), self.study.inputs.coding.in_force():
                 own = (
                     ArrayView(life, "life"),
                     ArrayView(records, "person"),
