@@ -199,3 +199,7 @@ def test_a_scenario_whose_results_are_the_base_cases_is_named(study, tmp_path):
     path = study(model=states(cost="min(p_die, 0.01)"), scenarios={"s": {"set": {"p_die": 0.2}}})
     done = command("run", path, "--stage", "scenarios", "--out", tmp_path / "out")
     assert "Caution: nothing changes in “s”" in done.stdout
+
+
+def test_a_python_model_cannot_test_for_a_category_that_nobody_has():
+    assert "m.py, line 9: nobody can be 'femal'" in refusal(fault("python_slips"))

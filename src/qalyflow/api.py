@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -109,6 +110,9 @@ def analyse(
             as_flags=True,
         )
         names = analyse_file(Path(results), wtp, folder, options, comparator)
+        notes = read_table(folder / "notes.parquet")
+        for text in notes["text"][notes["topic"] == "caution"]:
+            logging.getLogger("qalyflow").warning("Caution: %s", text)
         if out is not None:
             from qalyflow.reports.build import write_external_report
 

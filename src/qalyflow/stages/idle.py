@@ -23,7 +23,11 @@ class _Run:
 
     @classmethod
     def of(cls, study: Study) -> _Run:
-        names = load_source(study.python_file, study.inputs.coding).names if study.python_file else set()
+        names = (
+            load_source(study.python_file, study.inputs.coding).names
+            if study.python_file
+            else set()
+        )
         if names is None:
             names = {*study.parameters.base, *study.spec.tables, *study.population.attributes}
         return cls(study, effects_of(study, names))

@@ -102,7 +102,8 @@ def _against_cohort(model: Model, threads: int) -> Result:
     if near and not solutions[0].is_exact:
         return NOTED, f"{detail}, but within 1% of a cohort solution that is itself approximate."
     file = model.study.population.file
-    if moments.luck and file and (not solutions[0].is_exact or case.people != file.size):
+    is_rounded = file and (case.people != file.size or model.study.population.is_weighted)
+    if moments.luck and (is_rounded or not solutions[0].is_exact):
         # The cohort stands on a sample of the file, or its rows were rounded to whole people.
         # No seed changes the gap that this leaves, which is at most the error of such a sample.
         errors = replace(moments, luck=None).errors(paired=False).ravel()

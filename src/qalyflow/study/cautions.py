@@ -30,6 +30,17 @@ def cautions(study: Study) -> Iterator[str]:
     patched = study.document.patched_at
     if study.population.file and any(key[:2] == ("population", "attributes") for key in patched):
         yield "A patch changes population.attributes to no effect, since the population is a file."
+    population = study.spec.population
+    is_whole = study.population.file and not study.population.is_weighted
+    if (
+        is_whole
+        and "size" in population.model_fields_set
+        and population.size != study.population.size
+    ):
+        yield (
+            f"population.size is {population.size:,} to no effect: the file's "
+            f"{study.population.size:,} rows are the people. Remove `size`, or give a `weight` column."
+        )
     states = study.states.states if study.states else ()
     for state in states:
         for reward in state.rewards:

@@ -11,11 +11,11 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache, reduce
 
-from qalyflow.study.percentages import mark_percentages, percentage_in, refuse_relative_change
 from qalyflow import limits
 from qalyflow.errors import InputError, Place, quoted, suggest
 from qalyflow.study import expressions as ex
 from qalyflow.study.expressions import Expr
+from qalyflow.study.percentages import mark_percentages, percentage_in, refuse_relative_change
 from qalyflow.tables.categories import ANY_CASE, Coding
 from qalyflow.tables.cells import read_number, read_sex
 from qalyflow.tables.lookup import Lookup

@@ -192,14 +192,8 @@ class Population:
         return asked - asked % self.size if is_repeated else asked
 
     def is_fixed(self, count: int) -> bool:
-        """Whether these `count` people are the same for every seed."""
-        if self.file:
-            return self.is_weighted or count >= self.size
-        return not any(attribute.call for attribute in self.attributes.values())
-
-    def is_fixed(self, count: int) -> bool:
-        """Whether that many people are the same ones for every seed."""
-        return self.file is not None and count >= self.size
+        """Whether that many people of a file are the same ones for every seed."""
+        return self.file is not None and (self.is_weighted or count >= self.size)
 
     def require_readable(self, names: Iterable[str]) -> None:
         """Refuses, cell by cell, a column that a model needs and that could not be read."""

@@ -10,14 +10,15 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from qalyflow.tables.categories import ANY_CASE, Coding
 from qalyflow import sources
 from qalyflow.engines import reach
+from qalyflow.engines.python.category_tests import CategoryUse, category_uses
 from qalyflow.engines.python.declaration import EventModel, PythonModel
 from qalyflow.engines.python.imports import OwnCode
 from qalyflow.engines.python.slips import refuse_slips
 from qalyflow.engines.python.whole_fields import guard_whole_fields
 from qalyflow.errors import Place
+from qalyflow.tables.categories import ANY_CASE, Coding
 
 STEP_ARGUMENTS = {
     "init": "life, person, p",
@@ -58,6 +59,10 @@ class Source:
             for node in nodes
             if isinstance(node, ast.Constant) and isinstance(node.value, str)
         } - {*self.declaration._ranges}
+
+    @cached_property
+    def category_uses(self) -> list[CategoryUse]:
+        return category_uses(self.code.texts)
 
     def place_of(self, error: BaseException) -> Place:
         return _place_of(error, self.path, self.files)

@@ -16,6 +16,7 @@ from qalyflow.engines.kernels import Kernel
 from qalyflow.engines.packed import pack, pack_dense
 from qalyflow.engines.primitives import SUM_LANES
 from qalyflow.engines.python import faults
+from qalyflow.engines.python.category_tests import refuse_unknown_categories
 from qalyflow.engines.python.life import Fields, life_fields
 from qalyflow.engines.python.loading import PLAIN_STEPS, Source
 from qalyflow.engines.python.records import ArrayView, as_record, set_field, side_by_side
@@ -53,6 +54,7 @@ class Runner:
         self.study, self.source, self.interpreted = study, source, interpreted
         self.declaration = declaration = source.declaration
         self.layout, self.times = self._layout(), self._times()
+        refuse_unknown_categories(source.category_uses, study)
         attributes = study.population.attributes
         for name in attributes.keys() & declaration._fields.keys():
             raise attributes[name].place.error(
@@ -228,7 +230,11 @@ class Runner:
         plain = types.FunctionType(loop.__code__, loop.__globals__ | _loop_steps(self.source))
         views = [ArrayView(b, "row") if b.dtype.names else b for b in buffers]
         try:
-            with np.errstate(all="ignore"), self.source.code.watched(), self.study.inputs.coding.in_force():
+            with (
+                np.errstate(all="ignore"),
+                self.source.code.watched(),
+                self.study.inputs.coding.in_force(),
+            ):
                 own = (
                     ArrayView(life, "life"),
                     ArrayView(records, "person"),
