@@ -275,3 +275,30 @@ def test_a_study_shows_the_code_page_or_does_not_need_it(file, study, label, pag
     for cost, expected in ((f'group == "{label}"', 5), ("kg", 20)):
         path = study(population={"file": "people.csv"}, model=states(cost=cost))
         assert summary(path).cost.item() == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("site,x\nTotal,100\nA,10\nB,30\nC,60\n", "'Total' is read as a record"),
+        ("site,x\nA,10\nB,30\nC,20\nTotal,61\n", "'Total' is read as a record"),
+        ("site,group,x\nA,a,10\nA,b,30\nA,Total,40\n", "'Total' is left out"),
+        ("name,x\nAnn Lee,10\nBob Ray,30\nJuan Luis de la Cruz,\n", "la Cruz' is left out"),
+        ("id,x\nP1,1\nP2,0\nP3,0\nP4,0\nP5,1\n", ""),
+        ("response,x\nCR,1\nSD,1\nPR,3\nPD,7\n", ""),
+    ],
+)
+def test_a_row_is_doubted_only_if_it_may_be_a_total_or_a_lost_record(file, text, words):
+    said = " ".join(read_people(file(text), ["x"], ReadOptions()).reading.cautions)
+    assert words in said if words else not said
+
+
+def test_a_body_weight_is_no_count_of_people(file):
+    people = read_people(file("height,weight,cases\n170,70,5\n180,85,9\n"), [], ReadOptions())
+    assert people.likely_weights([]) == ["cases"]
+
+
+def test_a_missing_row_of_a_table_is_traced_to_its_footer(study, file):
+    file("side,price\nLeft,10\nRight,10\nTotal,20\n", "t.csv")
+    tables = {"t": {"file": "t.csv", "keys": "side", "value": "price"}}
+    assert "footer_rows: 0" in refusal(study(tables=tables, model=states(cost="t('Total')")))

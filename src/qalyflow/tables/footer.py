@@ -6,6 +6,7 @@ only if it cannot be a record, or if its numbers are the sum or mean of the rows
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Collection, Sequence
 
@@ -28,12 +29,15 @@ _SUMMARIES = {
 _SUMMARY = re.compile(
     "(?:" + "|".join(f"(?P<{kind}>{words})" for kind, words in _SUMMARIES.items()) + ")(_.*)?"
 )
+_TOTAL = re.compile(_SUMMARIES["sum"])
+_SPREAD = re.compile("sd|se")
 # Spares most rows of a long file the slower test above.
 _PERHAPS_SUMMARY = re.compile(
     rf"\W*({'|'.join(_SUMMARIES.values()).replace('_', '.')})", re.IGNORECASE
 )
 WORDS_OF_A_SENTENCE = 5
 MOST_COMPARED = 20
+NEARLY = 0.05  # a total is often a little off, for rounded parts or a row left out
 
 
 class Shape:
@@ -88,6 +92,9 @@ class Footer:
         cells = self.body[index][1]
         filled = [j for j, text in enumerate(cells) if text != ""]
         column = next((j for j in filled[:2] if not is_value(cells[j])), filled[0])
+        if not is_value(cells[column]):  # a subtotal is named in a later column: North, Total
+            later = itertools.takewhile(lambda j: not is_value(cells[j]), range(column, len(cells)))
+            column = next((j for j in later if _TOTAL.fullmatch(plain_name(cells[j]))), column)
         return column, as_text(cells[column])
 
     def _summary_kind(self, index: int) -> str | None:
@@ -137,12 +144,12 @@ class Footer:
         """A word stands where the model needs a number, as `Total` does below ages."""
         return self._label(index)[0] in self.shape.numeric & self.needed
 
-    def _agreement(self, index: int, records: Sequence[Row]) -> str:
+    def _agreement(self, index: int, records: Sequence[Row], slack: float = 1e-9) -> str:
         """Whether "all", "some" or "none" of a row's numbers sum up these records."""
         cells, kind = self.body[index][1], self._summary_kind(index) or "sum"
         column = self._label(index)[0]
         found = [
-            _statistics(cells[j], [row[j] for _, row in records if j < len(row)], kind)
+            _statistics(cells[j], [row[j] for _, row in records if j < len(row)], kind, slack)
             for j in sorted(self.shape.numeric)
             if column < j < len(cells) and cell.is_number(cells[j])
         ]
@@ -161,8 +168,7 @@ class Footer:
         elif self.shape.fits(cells):
             reason = "as a footnote"
         else:
-            words = " ".join(map(as_text, cells)).split()
-            is_prose = _NOTE.match(text) or len(words) >= WORDS_OF_A_SENTENCE
+            is_prose = _NOTE.match(text) or self._is_sentence(index, start)
             heads_notes = index < len(self.body) - 1 and self._after_blank(index)
             is_heading = text.endswith(":") or (heads_notes and _PERHAPS_NOTE.match(text))
             if is_prose or is_heading or column in self.shape.numeric or index > start:
@@ -173,6 +179,15 @@ class Footer:
             f"the row {quoted(text)} is left out {reason}. If it is a record, give"
             f" {self._setting(index + 1)}; if not, {self._setting(start)}",
         )
+
+    def _is_sentence(self, index: int, start: int) -> bool:
+        """Where the records have long names, a long text right below may be one more."""
+        column, text = self._label(index)
+        words = len(" ".join(map(as_text, self.body[index][1])).split())
+        names = [row[column : column + 1] for _, row in self.body[: min(start, SAMPLE_ROWS)]]
+        longest = max(len(" ".join(map(as_text, name)).split()) for name in names)
+        is_set_off = self._after_blank(index) or _PERHAPS_NOTE.match(text) or text.endswith(".")
+        return words >= WORDS_OF_A_SENTENCE and bool(is_set_off or words > 3 * longest)
 
     def _doubt_kept(self, end: int) -> None:
         records = self.body[:end]
@@ -187,11 +202,18 @@ class Footer:
             named = []
         if end > 3 and not is_value(text) and text not in self._other_labels(end - 1):
             named = sorted({*named, end - 1})
+        summaries = set(filter(self._summary_kind, named))
         for before, index in zip([-1, *named], named, strict=False):
             kind = self._summary_kind(index)
-            others = [row for i, row in enumerate(records) if i not in named]
-            found = {self._agreement(index, rows) for rows in (others, records[before + 1 : index])}
-            among_numbers = kind and self._label(index)[0] in self.shape.numeric
+            others = [row for i, row in enumerate(records) if i != index and i not in summaries]
+            slack = NEARLY if kind in ("sum", "mean") else 1e-9
+            blocks = others, records[before + 1 : index]
+            found = {self._agreement(index, rows, slack) for rows in blocks}
+            is_spread = _SPREAD.fullmatch(plain_name(self._label(index)[1]))
+            is_number = self._label(index)[0] in self.shape.numeric
+            if (not kind or (is_spread and not is_number)) and not self._has_new_number(index, end):
+                continue
+            among_numbers = kind and is_number
             if "all" in found or (kind in ("sum", "mean") and "some" in found) or among_numbers:
                 fix = f"give {self._setting(index)}" if index == end - 1 else "remove it"
                 self.reading.caution(
@@ -199,6 +221,14 @@ class Footer:
                     f"the row {quoted(self._label(index)[1])} is read as a record, but may sum up"
                     f" other rows. If it does, {fix}; if not, give {self._setting(end)}",
                 )
+
+    def _has_new_number(self, index: int, end: int) -> bool:
+        """A row that only repeats values, as among zeros and ones, matches by chance."""
+        cells = self.body[index][1]
+        others = self.body[:index] + self.body[index + 1 : end]
+        return any(
+            all(row[j : j + 1] != cells[j : j + 1] for _, row in others) for j in self.shape.numeric
+        )
 
     def _other_labels(self, index: int) -> set[str]:
         return {self._label(i)[1] for i in range(min(index, SAMPLE_ROWS))}
@@ -211,7 +241,7 @@ def _kind(match: re.Match[str]) -> str:
     return next(kind for kind in _SUMMARIES if match[kind])
 
 
-def _statistics(stated: Cell, column: Sequence[Cell], kind: str) -> set[str]:
+def _statistics(stated: Cell, column: Sequence[Cell], kind: str, slack: float) -> set[str]:
     """The kinds of summary of a column that a cell equals, as far as it shows digits."""
     found = set()
     for mark in ".," if any("," in str(text) for text in (stated, *column)) else ".":
@@ -228,6 +258,6 @@ def _statistics(stated: Cell, column: Sequence[Cell], kind: str) -> set[str]:
             ends = np.quantile(numbers, [0, 0.5, 1])
             candidates = {"other": [spread, numbers.std(), spread / count**0.5, count, *ends]}
         for name, values in candidates.items():
-            if np.isclose(values, value, rtol=1e-9, atol=rounding).any():
+            if np.isclose(values, value, rtol=slack if name == kind else 1e-9, atol=rounding).any():
                 found.add(name)
     return found

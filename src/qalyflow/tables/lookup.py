@@ -104,9 +104,11 @@ class Lookup:
                     "add rows, or give the table `outside: nearest`",
                 )
         known = "; ".join(", ".join(series.categories) for series in self.series[:12])
+        doubts = [f"; {text.rstrip('.')}" for one in self.readings for text in one.cautions]
         return (
             f"table '{self.name}' has no rows for {', '.join(labels)}, only for {known}",
-            "add those rows, or spell the category as the table does",
+            "add those rows, or spell the category as the table does"
+            + "".join(text for text in doubts if "left out" in text),
         )
 
 

@@ -25,7 +25,9 @@ _WEIGHTS = re.compile(
     r"([pf]?weights?|wts?|wgts?|counts?|shares?|freq|frequency|prop|proportion|fraction)"
     r"|((n|no|num|number|share|percent)_?(of_)?)?(people|persons|patients)"
     r"|n|num|number|pop|population|percent(age)?|pct|anzahl|anteil|häufigkeit|gewichtung"
+    r"|w|ipt?w|cases"
 )
+_BODY_SIZES = re.compile(r"(height|bmi|bsa)(_.*)?")
 ONE_EACH = "1"  # as `weight`: every row is one person
 MOST_LISTED = 12
 MOST_LEVELS = 128  # a column with more different values counts as continuous, or as an id
@@ -54,6 +56,8 @@ class PeopleFile:
 
     def likely_weights(self, read: Collection[str]) -> list[str]:
         """The headers of unread columns that, by name or by summing to 1, may count people."""
+        if any(_BODY_SIZES.fullmatch(plain_name(header)) for header in self.headers.values()):
+            read = [*read, "weight", "wt"]  # beside a height, that is the body's
         return [
             self.headers[name]
             for name, values in self.columns.items()
