@@ -203,3 +203,41 @@ def test_a_scenario_whose_results_are_the_base_cases_is_named(study, tmp_path):
 
 def test_a_python_model_cannot_test_for_a_category_that_nobody_has():
     assert "m.py, line 9: nobody can be 'femal'" in refusal(fault("python_slips"))
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["person.stage = LATE", "new = LATE if person.dose else person.stage; person.stage = new"],
+)
+def test_a_python_model_may_give_people_a_category_of_its_own(tmp_path, line):
+    (tmp_path / "m.py").write_text(
+        "from qalyflow.cycles import CycleModel, category, live\n"
+        "model, LATE = CycleModel(), category('stage_3')\n"
+        "def step(life, person, p):\n"
+        "    live(life, life.dt, 0.5 if person.stage == LATE else 1.0)\n"
+        f"    {line}\n"
+    )
+    people = {"size": 2, "attributes": {"stage": "choice(stage_1=0.5, stage_2=0.5)", "dose": 1}}
+    patch = {"model.python": tmp_path / "m.py", "population": people, "time.counting": "start"}
+    tables = qalyflow.run(fault("python_slips"), "deterministic", set=patch, interpreted=True)
+    assert tables["summary"].qalys.item() == pytest.approx(1 + 9 * 0.5)
+
+
+def test_an_infinite_rate_is_refused_under_a_hazard_ratio():
+    state = {"utility": 1, "to": {"dead": f"1 - exp(-{HAZARD} * dt) ** 0.8"}}
+    assert "the rate is infinite" in refusal(fault("infinite_rate"), **{"model.states.ill": state})
+
+
+@pytest.mark.parametrize("risk", ["prob(0.5 * rate({}))", "1 - exp(log(1 - ({})) * dt)"])
+def test_a_probability_of_one_may_pass_through_a_rate(study, risk):
+    path = study(model=states(to={"dead": risk.format("1 if time >= 2 else 0")}))
+    assert summary(path).life_years.item() == 3
+
+
+def test_a_sweep_whose_ends_are_alike_is_not_flat(study):
+    path = study(
+        parameters={"x": 0, "y": 5, "p_die": 0.1},
+        model=states(cost="y if 3 < x < 6 else 0", to={"dead": "p_die"}),
+        scenarios={"s": {"sweep": {"x": {"from": 0, "to": 10, "step": 1}}}},
+    )
+    assert not cautions(path)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ from qalyflow.study.patches import Change, Variant
 from qalyflow.study.study import Study
 
 MOST_NAMED = 12
+MOST_POINTS = 121  # about, of a sweep that seems flat
 
 
 @dataclass(frozen=True)
@@ -47,8 +49,7 @@ def idle_cautions(study: Study) -> list[str]:
     for name, scenario in study.spec.scenarios.items():
         words |= words_in(*scenario.set.values(), *scenario.sweep.values())
         with suppress(InputError):
-            points = variants.sample_of(variants.variants_of(study, name))
-            own = [_Run.of(study.patched(point.changes)) for point in points]
+            points, own = _telling_points(study, name)
             runs += own
             if scenario.sweep:
                 found += _flat_axes(name, points, own)
@@ -56,6 +57,23 @@ def idle_cautions(study: Study) -> list[str]:
                 found += _idle_patch(f"The scenario '{name}'", points[0].changes, base, own[0])
     used = study.parameters.inputs(words).union(*(used_by(r.study, r.effects) for r in runs))
     return [*_idle_inputs(study, used), *_idle_settings(runs), *found]
+
+
+def _telling_points(study: Study, name: str) -> tuple[list[Variant], list[_Run]]:
+    """A sweep whose ends are alike may differ between them, so then more of it is looked at."""
+    every = variants.variants_of(study, name)
+    points = variants.sample_of(every)
+    runs = [_Run.of(study.patched(point.changes)) for point in points]
+    if len(points) < len(every) and any(_flat_axes(name, points, runs)):
+        axes = [
+            list({str(c.value): c for c in a}.values())
+            for a in zip(*(p.swept for p in every), strict=True)
+        ]
+        most = MOST_POINTS ** (1 / len(axes))
+        kept = [c for axis in axes for c in (*axis[:: math.ceil(len(axis) / most)], axis[-1])]
+        points = [point for point in every if all(change in kept for change in point.swept)]
+        runs = [_Run.of(study.patched(point.changes)) for point in points]
+    return points, runs
 
 
 def _named(names: Sequence[str]) -> str:

@@ -39,7 +39,8 @@ def cautions(study: Study) -> Iterator[str]:
     ):
         yield (
             f"population.size is {population.size:,} to no effect: the file's "
-            f"{study.population.size:,} rows are the people. Remove `size`, or give a `weight` column."
+            f"{study.population.size:,} rows are the people. Remove `size`, or give a "
+            "`weight` column."
         )
     states = study.states.states if study.states else ()
     for state in states:

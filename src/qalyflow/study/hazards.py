@@ -13,25 +13,36 @@ _MAY_BE_INFINITE = {"divide", "power", "log", "exp", "rate"}
 
 
 def guard_hazards(root: Expr, is_rate: bool, tables: Mapping[str, Lookup | None]) -> Expr:
-    """Guards a rate itself, and those within prob(h) and 1 - exp(-h)."""
+    """Guards a rate itself, and those within prob(h), 1 - exp(-h) and 1 - exp(-h) ** ratio."""
+
+    def guarded(hazard: Expr) -> Expr:
+        return _guarded(hazard, is_rate, tables)
+
+    def survival(node: Expr) -> Expr:
+        if node.op == "power":
+            return ex.with_arguments(node, [survival(node.args[0]), node.args[1]])
+        return ex.apply("exp", guarded(node.args[0])) if node.op == "exp" else node
+
     rebuilt: dict[Expr, Expr] = {}
     for node in ex.walk([root]):
         args = [rebuilt[arg] for arg in node.args]
         if node.op == "prob":
-            args[0] = _guarded(args[0], tables)
-        elif node.op == "subtract" and args[0] is ex.number(1) and args[1].op == "exp":
-            args[1] = ex.apply("exp", _guarded(args[1].args[0], tables))
+            args[0] = guarded(args[0])
+        elif _is_complement(node):
+            args[1] = survival(args[1])
         rebuilt[node] = ex.with_arguments(node, args)
-    return _guarded(rebuilt[root], tables) if is_rate else rebuilt[root]
+    return guarded(rebuilt[root]) if is_rate else rebuilt[root]
 
 
-def _guarded(hazard: Expr, tables: Mapping[str, Lookup | None]) -> Expr:
+def _guarded(hazard: Expr, is_rate: bool, tables: Mapping[str, Lookup | None]) -> Expr:
     def is_certainty(node: Expr) -> bool:
-        """A life table's rate, or the rate behind another table's probability."""
+        """A life table's rate, or the rate behind a probability that may be 1."""
         if node.op == "table":
             return getattr(tables.get(node.value), "is_life_table", False)
-        inner = node.args[0] if node.op in ("rate", "log") else None
-        return inner is not None and _is_tabled_probability(inner, negated=node.op == "log")
+        if node.op != "rate" and not (node.op == "log" and _is_complement(node.args[0])):
+            return False
+        # Under `to`, a probability of 1 is as valid in prob(rate(p)) as it is alone.
+        return not is_rate or any(inner.op == "table" for inner in ex.walk([node]))
 
     nodes = ex.walk([hazard], is_certainty)
     if all(is_certainty(n) or n.op not in _MAY_BE_INFINITE for n in nodes):
@@ -40,7 +51,5 @@ def _guarded(hazard: Expr, tables: Mapping[str, Lookup | None]) -> Expr:
     return ex.apply("bounded", hazard, reduce(lambda a, b: ex.apply("either", a, b), excuses))
 
 
-def _is_tabled_probability(node: Expr, negated: bool) -> bool:
-    if negated and not (node.op == "subtract" and node.args[0] is ex.number(1)):
-        return False
-    return any(inner.op == "table" for inner in ex.walk([node]))
+def _is_complement(node: Expr) -> bool:
+    return node.op == "subtract" and node.args[0] is ex.number(1)

@@ -20,6 +20,7 @@ class CategoryUse:
 
 
 def category_uses(texts: Mapping[Path, bytes]) -> list[CategoryUse]:
+    """Of all categories but those that the model itself gives to people."""
     nodes = [(path, node) for path, text in texts.items() for node in ast.walk(ast.parse(text))]
     named = {name: label for _, node in nodes for name, label in _assignments(node)}
     uses = []
@@ -33,7 +34,37 @@ def category_uses(texts: Mapping[Path, bytes]) -> list[CategoryUse]:
                     label = _label(item) or named.get(_last_name(item))
                     if label and isinstance(one, ast.Attribute):
                         uses.append(CategoryUse(place, label, one.attr))
-    return uses
+    handed_out = {
+        _label(part) or named.get(_last_name(part))
+        for _, function in nodes
+        if isinstance(function, ast.FunctionDef)
+        for value in _stored_values(function)
+        for part in _outcomes(value)
+    }
+    return [use for use in uses if use.label not in handed_out]
+
+
+def _stored_values(function: ast.FunctionDef) -> Iterator[ast.expr]:
+    """What it gives to a person, directly or by way of its variables and its caller."""
+    stores = [n for n in ast.walk(function) if isinstance(n, ast.Assign | ast.Return) and n.value]
+    passed_on = set()
+    for node in stores:
+        targets = node.targets if isinstance(node, ast.Assign) else []
+        if node.value and not (targets and all(isinstance(one, ast.Name) for one in targets)):
+            passed_on |= {_last_name(part) for part in _outcomes(node.value)}
+            yield node.value
+    for node in stores:
+        if isinstance(node, ast.Assign) and _last_name(node.targets[0]) in passed_on:
+            yield node.value
+
+
+def _outcomes(value: ast.expr) -> list[ast.expr]:
+    match value:
+        case ast.IfExp(body=body, orelse=orelse):
+            return _outcomes(body) + _outcomes(orelse)
+        case ast.Tuple(elts=items) | ast.Subscript(value=ast.Tuple(elts=items)):
+            return [part for item in items for part in _outcomes(item)]
+    return [value]
 
 
 def _last_name(node: ast.AST) -> str:
