@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 
+import pandas as pd
 import pytest
 from support import FAULTS, command, summary
 
@@ -46,6 +47,46 @@ def test_a_new_helper_beside_the_model_takes_the_place_of_another(project):
     assert summary("studies/study.yaml").cost.item() == 1000
     (project / "studies" / "prices.py").write_text("DRUG = 200.0")
     assert summary("studies/study.yaml").cost.item() == 2000
+
+
+def write_model(folder, code, price="p.price"):
+    shutil.copytree(FAULTS / "helper_module", folder, dirs_exist_ok=True)
+    model = folder / "m.py"
+    model.write_text(
+        model.read_text().replace("import prices", code).replace("prices.DRUG *", f"{price} *")
+    )
+    return folder / "study.yaml"
+
+
+def test_two_models_keep_their_own_helpers_of_one_name(project):
+    code = "def prepare(p):\n    import prices\n    return {'price': prices.DRUG}"
+    first, second = (write_model(project / name, code) for name in "ab")
+    (project / "b" / "prices.py").write_text("DRUG = 7.0")
+    assert [summary(path).cost.item() for path in (first, second, first)] == [1000, 70, 1000]
+
+
+def test_a_new_file_in_a_listed_folder_and_an_edited_parquet_file_are_read(project):
+    code = (
+        "import glob, pandas\n"
+        "PRICE = pandas.read_parquet('n.parquet').n[0] * len(glob.glob('*.txt'))\n"
+        "def prepare(p):\n    return {'price': PRICE}"
+    )
+    path = write_model(project / "a", code)
+    for price, file, cost in ((1, "a.txt", 10), (1, "b.txt", 20), (3, "b.txt", 60)):
+        pd.DataFrame({"n": [price]}).to_parquet("n.parquet")
+        (project / file).touch()
+        with sources.recording() as loaded:
+            assert summary(path).cost.item() == cost
+    (project / "results").mkdir()
+    assert sources.are_unchanged(loaded)
+
+
+def test_a_files_value_is_not_frozen_within_a_vectorized_function(project):
+    code = "import numba\nN = float(open('n.txt').read())\nf = numba.vectorize(lambda x: x * N)"
+    path = write_model(project / "a", code, "f(1.0)")
+    for price in (1, 2):
+        (project / "n.txt").write_text(str(price))
+        assert summary(path).cost.item() == 10 * price
 
 
 def test_a_damaged_cache_is_repaired_in_numbas_own_folder(tmp_path):

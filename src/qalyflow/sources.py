@@ -13,6 +13,8 @@ from pathlib import Path
 PACKAGE = Path(__file__).parent
 ABSENT = "absent"  # was looked for: a file that appears there would be read in another's place
 UNSETTLED = "unsettled"  # was read twice, and differed
+LISTING = "(names in the folder)"  # stands for them as if they were a file, in the provenance too
+_MADE_BY_RUNS = ("data_deriv", "results", "logs", "__pycache__")
 
 Loaded = dict[Path, str]  # each file with the hash of the bytes that were read
 
@@ -28,8 +30,16 @@ def hash_bytes(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
+def is_made_by_runs(name: str) -> bool:
+    return name in _MADE_BY_RUNS or name.startswith(".")
+
+
 def hash_file(path: Path) -> str:
     try:
+        if path.name == LISTING:
+            names = (entry.name for entry in path.parent.iterdir())
+            kept = sorted(name for name in names if not is_made_by_runs(name))
+            return hash_bytes(json.dumps(kept).encode())
         with path.open("rb") as stream:
             return hashlib.file_digest(stream, "sha256").hexdigest()
     except OSError:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import ast
 import os
+import re
 import sys
 import sysconfig
 import threading
@@ -21,7 +23,11 @@ from qalyflow.engines.kernels import cache_folder, execute
 from qalyflow.sources import PACKAGE, Loaded
 
 _SYSTEM = ("/dev/", "/proc/", "/sys/", "/etc/", "/usr/share/")
+_READ_BY_COMPILED_CODE = (".parquet", ".feather", ".arrow", ".h5", ".hdf5", ".nc", ".rds", ".rdata")
+_WRITES_SUCH_FILES = re.compile(rb"\.(to_(parquet|feather|hdf|netcdf)|write_\w+|create_dataset)\(")
+_LISTERS = ("glob", "pathlib", "os")
 _running = threading.local()
+_one_model = threading.RLock()  # sys.modules can hold the helpers of only one at a time
 _imported: set[str] = set()  # the names under which models' helpers stand in sys.modules
 
 
@@ -32,6 +38,8 @@ class OwnCode:
     path: Path
     loaded: Loaded = field(default_factory=dict)
     texts: dict[Path, bytes] = field(default_factory=dict)  # of its modules
+    helpers: dict[str, ModuleType] = field(default_factory=dict)
+    imported_files: str = ""  # a hash of what it had loaded by the end of its import
 
     def __post_init__(self) -> None:
         self.root = self.path.parent
@@ -49,7 +57,18 @@ class OwnCode:
     def read(self, file: Path) -> bytes:
         content = self.texts[file] = file.read_bytes()
         self.note(file, sources.hash_bytes(content))
+        self._note_named_files(file, content)
         return content
+
+    def _note_named_files(self, module: Path, content: bytes) -> None:
+        """Python is not told when a library's compiled code opens a file, so its name must do."""
+        if _WRITES_SUCH_FILES.search(content):
+            return  # it may be an output, which would change with each run
+        for node in ast.walk(ast.parse(content, module)):
+            name = node.value if isinstance(node, ast.Constant) else None
+            if isinstance(name, str) and name.lower().endswith(_READ_BY_COMPILED_CODE):
+                for file in filter(os.path.isfile, (Path(name), module.parent / name)):
+                    self.note(file, sources.hash_file(file))
 
     def note(self, file: Path, digest: str) -> None:
         self.loaded[file] = digest
@@ -58,14 +77,31 @@ class OwnCode:
     @contextmanager
     def watched(self) -> Iterator[None]:
         _install_hooks()
-        outer, _running.code = getattr(_running, "code", None), self
-        try:
-            yield
-        finally:
-            _running.code = outer
+        with _one_model:
+            # A step may import a helper as it runs, and another model may have one of that name.
+            for name in _imported:
+                sys.modules.pop(name, None)
+            _imported.clear()
+            _imported.update(self.helpers)
+            callers = {n: sys.modules[n] for n in self.helpers if n in sys.modules}
+            sys.modules.update(self.helpers)
+            outer, _running.code = getattr(_running, "code", None), self
+            try:
+                yield
+            finally:
+                _running.code = outer
+                self.helpers = {n: sys.modules[n] for n in _imported if n in sys.modules}
+                sys.modules.update(callers)
+                _imported.difference_update(callers)
 
     def run(self) -> ModuleType:
         """Always from the present text: neither an earlier import nor old bytecode may stand in."""
+        with _one_model:
+            module = self._run()
+        self.imported_files = sources.hash_contents(self.loaded)
+        return module
+
+    def _run(self) -> ModuleType:
         set_aside = {name: sys.modules.pop(name) for name in self._replaceable_modules()}
         earlier = set(_imported)
         _imported.clear()
@@ -164,7 +200,28 @@ def _is_asked_by(code: OwnCode) -> bool:
     return frame is not None and Path(frame.f_code.co_filename) in code.texts
 
 
+def _note_listing(folder: object) -> None:
+    """Of a folder that the author's own code searches: a new file there may be read next time."""
+    code: OwnCode | None = getattr(_running, "code", None)
+    if code is None or not isinstance(folder, str | bytes | os.PathLike | None):
+        return
+    frame: Any = sys._getframe(2)
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _LISTERS:
+        frame = frame.f_back
+    listing = Path(os.fsdecode(folder or "."), sources.LISTING)
+    if not frame or Path(frame.f_code.co_filename) not in code.texts or listing in code.loaded:
+        return
+    within = listing.resolve()
+    if within.is_relative_to(Path.cwd()) and sources.is_made_by_runs(
+        within.relative_to(Path.cwd()).parts[0]
+    ):
+        return
+    code.note(listing, sources.hash_file(listing))
+
+
 def _on_event(event: str, arguments: tuple[Any, ...]) -> None:
+    if event in ("os.listdir", "os.scandir"):
+        _note_listing(arguments[0])
     if event not in ("open", "sqlite3.connect"):
         return
     code: OwnCode | None = getattr(_running, "code", None)

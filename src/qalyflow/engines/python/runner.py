@@ -274,6 +274,8 @@ def _loop_steps(source: Source) -> dict[str, Any]:
 @cache
 def _kernel(loop: Callable[..., int], source: Source, *dtypes: np.dtype) -> Kernel:
     path = Path(loop.__code__.co_filename)
-    variant = [[hash_bytes(text) for text in source.code.texts.values()], list(map(str, dtypes))]
+    # A value from a file may be frozen where no search finds it, as within a @vectorize.
+    texts = [hash_bytes(text) for text in source.code.texts.values()]
+    variant = [texts, source.code.imported_files, list(map(str, dtypes))]
     text = path.read_text("utf-8")
     return Kernel(text, loop.__name__, source.files, _loop_steps(source), variant, True)
