@@ -1,6 +1,7 @@
 """A Python model's compiled code and results follow all that it really loads."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -10,6 +11,8 @@ import pytest
 from support import FAULTS, command, summary
 
 from qalyflow import sources
+from qalyflow.workflow.ledger import CHECK, Ledger
+from qalyflow.workflow.plan import Plan
 
 
 @pytest.fixture
@@ -108,3 +111,22 @@ def test_disabling_numba_gets_a_clear_message(study, tmp_path):
     words = ("run", study(), "--stage", "deterministic", "--out", tmp_path)
     done = command(*words, env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
     assert done.returncode == 2 and "unset it" in done.stderr and "Traceback" not in done.stderr
+
+
+def test_a_kept_caution_follows_its_line_when_a_comment_moves_it(project):
+    path = project / "s.yaml"
+    shutil.copy(FAULTS / "weights" / "mix.csv", project)
+    text = (FAULTS / "weights" / "study.yaml").read_text()
+    text = re.sub(
+        r"population:.*\n(  .*\n)*",
+        "population: {file: mix.csv, weight: .weights, size: 2}\n",
+        text,
+    )
+    line = text.partition("population:")[0].count("\n") + 1
+    for comments in (0, 3):
+        path.write_text("# a remark\n" * comments + text)
+        plan = Plan({"studies": ["s.yaml"]})
+        plan.check()
+        for record in plan._checks.values():  # as a real run does
+            record.write(Ledger(plan.study("s")).record_path(CHECK))
+        assert f"line {line + comments}, population" in "".join(plan.study("s").cautions)

@@ -87,7 +87,8 @@ class Plan:
 
         with sources.recording() as loaded:
             study = check_study(self.paths[name])
-        del loaded[self.paths[name]]  # its settings count, and not its comments
+        if not study.cautions:  # which name lines, and a comment can move those
+            del loaded[self.paths[name]]  # its settings count, and not its comments
         self._ledgers[name] = Ledger(study)
         record = self._checks[name] = Record.of(self._ledger(name).settings(CHECK), loaded)
         record.cautions = study.cautions
