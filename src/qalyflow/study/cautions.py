@@ -16,7 +16,9 @@ HIGH_DISCOUNT_RATE = 0.5
 
 def announce(study: Study, found: Iterable[str] | None = None) -> None:
     for text in study.cautions if found is None else found:
-        logging.getLogger("qalyflow").warning("Caution: %s: %s", study.document.path, text)
+        file = str(study.document.path)
+        located = text if text.startswith(file) else f"{file}: {text}"
+        logging.getLogger("qalyflow").warning("Caution: %s", located)
 
 
 def cautions(study: Study) -> Iterator[str]:
@@ -39,7 +41,8 @@ def cautions(study: Study) -> Iterator[str]:
     ):
         yield (
             f"population.size is {population.size:,} to no effect: the file's "
-            f"{study.population.size:,} rows are the people. Remove `size`, or give a "
+            f"{study.population.size:,} rows are the people. Remove "
+            "`size`, or give a "
             "`weight` column."
         )
     states = study.states.states if study.states else ()
