@@ -92,7 +92,6 @@ def test_yaml_as_people_save_it(tmp_path, text, encoding):
         ("price: 100", "price: " + "[" * 2000 + "]" * 2000, "limit"),
         ("price: 100", "price: &a [*a]", "limit"),
         ("3%", "3", "write 0.03 or 3%"),
-        ("2 years", "2.5 years", "whole number of cycles"),
         ("2 years", "2", "a count and a unit"),
         ("2 years,", "900 years, cycle: 1 day,", "limit"),
         ("format: 1", "format: 2", "upgrade qalyflow"),

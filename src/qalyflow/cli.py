@@ -122,6 +122,8 @@ def run(
 
     checked = check_study(study, _changes(settings), stage)
     _warn_of_fonts(checked)
+    if checked.timing.note:
+        click.echo(f"Note: {checked.timing.note}", err=True)
     out.mkdir(parents=True, exist_ok=True)
     with logged_to(out / f"{stage}.log", f"{study} {stage}"):
         run_stage(checked, stage, out, threads, interpreted)

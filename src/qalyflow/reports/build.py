@@ -37,9 +37,10 @@ _SECTIONS = dict(
 
 def stage_report(results: Results, stage: str) -> Report:
     warned = caution_blocks(results.study)
-    return Report(
-        results.study.title, STAGES[stage].title, [*warned, *_SECTIONS[stage].blocks(results)]
-    )
+    blocks, rounded = list(_SECTIONS[stage].blocks(results)), Paragraph(results.study.timing.note)
+    if rounded.text and stage != "life_tables" and rounded not in blocks:
+        warned.append(rounded)
+    return Report(results.study.title, STAGES[stage].title, [*warned, *blocks])
 
 
 def write_stage_report(

@@ -27,13 +27,15 @@ def run_stage(run: Run) -> None:
     run.write(
         **{name: pd.concat(tables, ignore_index=True) for name, tables in parts.items() if tables}
     )
-    run.write_notes([("model", note) for note in study.state_notes])
+    run.write_notes([("model", note) for note in study.model_notes if note != study.timing.note])
 
 
 def _files(study: Study, lookups: dict[str, Lookup]) -> pd.DataFrame:
     readings = {name: table.readings for name, table in lookups.items()}
     readings |= {name: table.readings for name, table in study.inputs.transitions.items()}
     notes = {name: [(r.path.name, r.notes) for r in found] for name, found in readings.items()}
+    if study.inputs.coefficients:
+        notes["coefficients"] = [(r.path.name, r.notes) for r in study.inputs.coefficients]
     if file := study.population.file:
         noun = "people" if file.weights is None else "kinds of people"
         found = f"{file.size:,} {noun} with {', '.join(file.columns)}"

@@ -102,7 +102,9 @@ def people_table(chunk: Chunk) -> pa.Table:
     taken = {"draw", *columns, *chunk.case.model.layout.columns}
     for name in study.population.attributes:
         column = np.column_stack([some.attributes[name] for some in people]).ravel()
-        if levels := study.population.categories.get(name):
+        if study.population.file and name in study.population.file.ids:
+            column = study.population.file.ids[name].take(column.astype(np.int64))
+        elif levels := study.population.categories.get(name):
             codes = sorted(levels)
             column = pa.array([levels[code] for code in codes]).take(np.searchsorted(codes, column))
         stored = name

@@ -51,10 +51,11 @@ def variation_tables(study: Study, samples: list[Sample]) -> dict[str, pd.DataFr
             heights = np.histogram(own, edges)[0] / len(own) / np.diff(edges)
             bins = {"low": edges[:-1], "high": edges[1:], "density": heights}
             density.append(pd.DataFrame({"strategy": strategy, "measure": name, **bins}))
+    file = study.population.file
     groups = [
         row
         for name in samples[0].attributes
-        if name not in study.population.age_copies
+        if name not in {*study.population.age_copies, *(file.ids if file else ())}
         for row in _by_attribute(
             study, name, np.concatenate([s.attributes[name] for s in samples]), benefit, luck
         )

@@ -56,7 +56,7 @@ def parse_call(
         raise place.error(f"unknown distribution {quoted(family)}", suggest(family, known))
     names = ["sd" if word.arg == "se" else word.arg or "" for word in tree.keywords]
     arguments = {}
-    if default_mean is not None and "sd" in names and "mean" not in names:
+    if default_mean is not None and {"sd", "cv"} & {*names} and "mean" not in names:
         arguments["mean"] = default_mean
     if tree.args or sorted([*names, *arguments]) not in map(sorted, FORMS[family]):
         forms = " or ".join(f"{family}({'=..., '.join(form)}=...)" for form in FORMS[family])
@@ -65,7 +65,7 @@ def parse_call(
         if name == "sd" and (share := percentage_in(word.value)) is not None:
             raise place.error(
                 f"{word.arg}={100 * share:g}% may be a share of the mean, or {share:g}",
-                f"write {word.arg}={share:g} * NAME, with its own name, or {word.arg}={share:g}",
+                f"write cv={share:g} for a share of the mean, or {word.arg}={share:g}",
             )
         if name != "ci":
             arguments[name] = translate(word.value, place, scope)

@@ -20,11 +20,11 @@ Z_95 = 1.959963984540054
 TAILS = np.array([0.025, 0.975])
 
 # The sets of arguments that each family takes; `se` has become `sd` by then.
-_MOMENTS = (("mean", "sd"), ("ci",), ("mean", "ci"))
+_MOMENTS = (("mean", "sd"), ("mean", "cv"), ("ci",), ("mean", "ci"))
 FORMS: dict[str, tuple[tuple[str, ...], ...]] = {
     "normal": _MOMENTS,
-    "lognormal": (*_MOMENTS, ("meanlog", "sdlog")),
-    "gamma": (*_MOMENTS, ("shape", "scale")),
+    "lognormal": (*_MOMENTS, ("median", "sdlog"), ("meanlog", "sdlog")),
+    "gamma": (*_MOMENTS, ("shape", "rate"), ("shape", "scale")),
     "beta": (*_MOMENTS, ("alpha", "beta")),
     "uniform": (("low", "high"),),
     "triangular": (("low", "mode", "high"),),
@@ -67,6 +67,15 @@ def build(family: str, arguments: Mapping[str, Value], place: Place) -> Distribu
     given = {name: np.asarray(value, dtype=float) for name, value in arguments.items()}
     for name, value in given.items():
         require(np.isfinite(value), f"the {name} {{value}}", "make it a finite number", value=value)
+    if "cv" in given:
+        require(given["cv"] >= 0, "the cv {cv}", "make it 0 or more", cv=given["cv"])
+        given["sd"] = given.pop("cv") * np.abs(given["mean"])
+    if "rate" in given:
+        require.positive(rate=given["rate"])
+        given["scale"] = 1 / given.pop("rate")
+    if "median" in given:
+        require.positive(median=given["median"])
+        given["meanlog"] = np.log(given.pop("median"))
     if "ci_low" in given:
         given = _from_interval(family, given, require)
     if "sd" in given:

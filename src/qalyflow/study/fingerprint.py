@@ -35,6 +35,7 @@ def stage_hash(study: Study, stage: str) -> str:
         population = {key: value for key, value in spec["population"].items() if key != "size"}
         states = [spec["model"]["transitions"], list(spec["model"]["states"])]
         read = [spec["seed"], spec["tables"], spec["time"]["cycle"], population, states]
+        read += [joint for joint in spec["joint_distributions"] if joint["file"]]
         read += [spec["parameters"], fixed] if study.inputs.with_parameters else []
     else:
         read = [{key: spec[key] for key in sorted(_MODEL_KEYS)}, fixed, _settings(spec, stage)]

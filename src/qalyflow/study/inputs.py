@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
 from qalyflow.errors import InputError, Place, Problems, quoted, suggest
-from qalyflow.sources import note_absent, note_all, recording
+from qalyflow.sources import note_absent, note_all
 from qalyflow.study import schema
 from qalyflow.study.document import Document
 from qalyflow.study.formulas import FUNCTIONS, Scope, check_name, constant, parse
@@ -23,6 +24,7 @@ from qalyflow.tables.categories import (
 from qalyflow.tables.cells import MISSING_OR_NAME, Band, read_band, read_number, read_sex
 from qalyflow.tables.life_table import CERTAIN_DEATH, read_life_table
 from qalyflow.tables.lookup import MOST_CATEGORIES, Entry, Lookup, build_series, read_lookup
+from qalyflow.tables.parsed import read_once
 from qalyflow.tables.people import MOST_LEVELS, PeopleFile, read_people
 from qalyflow.tables.reading import Reading, ReadOptions
 from qalyflow.tables.transitions import TransitionTable, read_transitions
@@ -59,6 +61,22 @@ def find_file(name: str, study: Path, place: Place) -> Path:
     )
 
 
+def read_options(spec: schema.FileOptions) -> ReadOptions:
+    return ReadOptions(**{key: getattr(spec, key) for key in schema.FileOptions.model_fields})
+
+
+def cached(cache: dict[str, Any], place: Place, read: Callable[..., T], *arguments: Any) -> T:
+    key = repr((read.__name__, arguments))
+    if key not in cache:
+        try:
+            cache[key] = read_once(key, lambda: read(*arguments))
+        except InputError as error:
+            raise error.during(str(place)) from None
+    table, loaded = cache[key]
+    note_all(loaded)
+    return table
+
+
 class Inputs:
     """A study's tables. One that failed to load is None in `lookups`, with its problem listed."""
 
@@ -79,6 +97,7 @@ class Inputs:
         self._read_columns: Collection[str] = ()
         self._wanted: list[str] = []
         self._doubts: list[str] = []
+        self.coefficients: list[Reading] = []
         words = re.findall(r"\w+", spec.model_dump_json(exclude={"title", "description", "source"}))
         self._known_words = tuple(sorted({word for word in words if not word.isascii()}))
         self._read_tables(problems)
@@ -86,7 +105,9 @@ class Inputs:
     @property
     def cautions(self) -> list[str]:
         """Each guess about a file that could change a result, with what settles it."""
-        found = [text for one in self._table_readings() for text in one.cautions]
+        found = [
+            text for one in [*self._table_readings(), *self.coefficients] for text in one.cautions
+        ]
         if people := self.people:
             read = {"", *self._spec.population.where, self._spec.population.weight}
             read |= {
@@ -178,20 +199,10 @@ class Inputs:
                 )
 
     def _options(self, spec: schema.FileOptions) -> ReadOptions:
-        given = {key: getattr(spec, key) for key in schema.FileOptions.model_fields}
-        return ReadOptions(**given, coding=self.coding, known_words=self._known_words)
+        return replace(read_options(spec), coding=self.coding, known_words=self._known_words)
 
     def _cached(self, place: Place, read: Callable[..., T], *arguments: Any) -> T:
-        key = repr((read.__name__, arguments))
-        if key not in self._cache:
-            try:
-                with recording() as loaded:
-                    self._cache[key] = read(*arguments), loaded
-            except InputError as error:
-                raise error.during(str(place)) from None
-        table, loaded = self._cache[key]
-        note_all(loaded)
-        return table
+        return cached(self._cache, place, read, *arguments)
 
     def _read_table(self, name: str, spec: schema.Table) -> None:
         place = self._document.place("tables", name)

@@ -6,7 +6,7 @@ import copy
 import difflib
 import itertools
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -67,7 +67,10 @@ def _as_read(value: Any) -> Any:
     return None if value is None else str(value)
 
 
-def apply_changes(document: Document, changes: Iterable[Change]) -> Document:
+def apply_changes(
+    document: Document, changes: Iterable[Change], known: Collection[str] = ()
+) -> Document:
+    """`known` are parameters that the document need not hold, such as those from a file."""
     data = dict(document.data)
     patched_at, fixed = dict(document.patched_at), list(document.fixed)
     cautions = list(document.cautions)
@@ -75,7 +78,7 @@ def apply_changes(document: Document, changes: Iterable[Change]) -> Document:
     for change in changes:
         with problems.gather():
             parameters = data.get("parameters")
-            parameters = parameters if isinstance(parameters, dict) else {}
+            parameters = [*(parameters if isinstance(parameters, dict) else ()), *known]
             parts = change.path.split(".")
             if parts[0] in parameters and (len(parts) == 1 or parts[0] not in data):
                 if len(parts) == 1 and isinstance(change.value, str):

@@ -95,13 +95,6 @@ class Parameter(Section):
     range: tuple[Formula, Formula] | None = Field(None, description="The tornado's bounds.")
 
 
-class Joint(Section):
-    kind: Literal["normal", "dirichlet"]
-    parameters: list[str]
-    covariance: list[list[Formula]] | None = None
-    size: Formula | None = None
-
-
 class FileOptions(Section):
     sheet: Text | None = None
     where: dict[str, Text] = {}
@@ -118,6 +111,16 @@ class FileOptions(Section):
     na: Literal["category", "missing"] | None = Field(
         None, description="What NA and the like are, in a column of categories."
     )
+
+
+class Joint(FileOptions):
+    kind: Literal["normal", "dirichlet"]
+    parameters: list[str] = []
+    covariance: list[list[Formula]] | None = None
+    size: Formula | None = None
+    file: str | None = Field(None, description="A name, a mean and covariances in each row.")
+    prefix: Text = Field("", description="Put before each name of the file.")
+    source: Text = ""
 
 
 class Table(FileOptions):

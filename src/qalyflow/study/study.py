@@ -13,6 +13,7 @@ from qalyflow.errors import InputError, Problems, quoted
 from qalyflow.sources import Loaded, recording
 from qalyflow.study import doubts
 from qalyflow.study.categories import written_spellings
+from qalyflow.study.coefficient_files import names_in_files, with_coefficients
 from qalyflow.study.document import Document, read_document
 from qalyflow.study.formulas import constant
 from qalyflow.study.inputs import Inputs, find_file
@@ -30,9 +31,11 @@ def load_study(path: Path, changes: Iterable[Change] = (), minor: Problems | Non
     """Problems that still let the model run go to `minor` if it is given, else are raised too."""
     problems = minor or Problems()
     with problems.gather():
-        document = apply_changes(read_document(path, problems), changes)
+        document = read_document(path, problems)
         with recording() as loaded:
-            study = Study(document, {}, problems)
+            cache: dict[str, Any] = {}
+            names = names_in_files(document, cache) if changes else []
+            study = Study(apply_changes(document, changes, names), cache, problems)
         study.loaded = loaded
         if minor or not problems.found:
             return study
@@ -44,7 +47,8 @@ class Study:
         self.document = document
         self._cache = cache
         self.loaded: Loaded = {}  # the files that loading it read, or looked for
-        self.spec = spec = validate(document, problems)
+        spec, coefficients = with_coefficients(document, validate(document, problems), cache)
+        self.spec = spec
         self.cautions: list[str] = []  # what checking it has found
         self.name = document.path.stem
         self.title = spec.title or self.name
@@ -54,6 +58,7 @@ class Study:
 
         fatal = Problems()
         self.inputs = Inputs(document, spec, cache, problems)
+        self.inputs.coefficients = coefficients
         with fatal.gather():
             self._check_strategies()
         with fatal.gather():
@@ -95,7 +100,9 @@ class Study:
     def patched(self, changes: Iterable[Change]) -> Study:
         problems = Problems()
         with problems.gather():
-            study = Study(apply_changes(self.document, changes), self._cache, problems)
+            study = Study(
+                apply_changes(self.document, changes, self.spec.parameters), self._cache, problems
+            )
         problems.raise_any()
         return study
 
@@ -107,13 +114,14 @@ class Study:
         return self.cost_discounting.curve(values), self.effect_discounting.curve(values)
 
     @property
-    def state_notes(self) -> tuple[str, ...]:
-        return self.states.notes if self.states else ()
+    def model_notes(self) -> tuple[str, ...]:
+        rounded = (self.timing.note,) if self.timing.note else ()
+        return rounded + (self.states.notes if self.states else ())
 
     @property
     def notes(self) -> list[str]:
         joint = [joint.note for joint in self.parameters.joints if joint.note]
-        return [*joint, *self.state_notes]
+        return [*joint, *self.model_notes]
 
     def _check_strategies(self) -> None:
         place = self.document.place("strategies")

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
@@ -25,16 +26,22 @@ _YEARS_IN = {
 }
 
 
-def read_duration(text: str, place: Place, values: Mapping[str, float] | None = None) -> Fraction:
+def read_duration(
+    text: str,
+    place: Place,
+    values: Mapping[str, float] | None = None,
+    cycle: Fraction | None = None,
+) -> Fraction:
     """In years, as a fraction, so that twelve months are one year exactly."""
-    match = re.fullmatch(r"(.*[^\s])(year|month|week|day)s?", _unit_joined(text), re.IGNORECASE)
+    units = _YEARS_IN | ({"cycle": cycle} if cycle else {})
+    match = re.fullmatch(rf"(.*[^\s])({'|'.join(units)})s?", _unit_joined(text), re.IGNORECASE)
     if not match:
         raise place.error(
             f"{quoted(text)} is no length of time",
-            "write a count and a unit (years, months, weeks or days), as in `3 months`",
+            f"write a count and a unit ({'s, '.join(units)}s), as in `3 months`",
         )
     count = Fraction(constant(match[1], place, values)).limit_denominator(10**6)
-    years = count * _YEARS_IN[match[2].lower()]
+    years = count * units[match[2].lower()]
     if not 0 < years <= limits.YEARS:
         raise place.error(
             f"{quoted(text)} is outside the limits",
@@ -52,6 +59,7 @@ class Timing:
     cycle: Fraction
     cycles: int
     counting: str
+    stated_horizon: float = field(default=0.0, compare=False)  # before it was rounded up
 
     @property
     def dt(self) -> float:
@@ -60,6 +68,16 @@ class Timing:
     @property
     def horizon(self) -> float:
         return float(self.cycle * self.cycles)
+
+    @property
+    def note(self) -> str:
+        if self.horizon - self.stated_horizon < 1e-9 * self.dt:
+            return ""
+        return (
+            f"The horizon of {self.stated_horizon:.6g} years is "
+            f"{self.stated_horizon / self.dt:.6g} cycles. It is rounded up to {self.cycles:,}, "
+            f"which is {self.horizon:.6g} years."
+        )
 
     def years(self, cycles: Any) -> Any:
         return cycles * float(self.cycle.numerator) / self.cycle.denominator
@@ -90,13 +108,8 @@ def read_timing(
     document: Document, spec: schema.Time, cycle: Fraction, base: Mapping[str, float]
 ) -> Timing:
     place = document.place("time", "horizon")
-    exact = read_duration(spec.horizon, place, base) / cycle
-    cycles = round(exact)
-    if cycles < 1 or abs(exact - cycles) > 1e-9:
-        raise place.error(
-            f"{spec.horizon} is {float(exact):.6g} cycles of {spec.cycle}",
-            "make the horizon a whole number of cycles",
-        )
+    stated = read_duration(spec.horizon, place, base, cycle)
+    cycles = max(math.ceil(stated / cycle - 1e-9), 1)
     if cycles > limits.CYCLES:
         raise place.error(
             f"{cycles:,} cycles pass the limit of {limits.CYCLES:,}", "use a longer cycle"
@@ -105,7 +118,7 @@ def read_timing(
         raise document.place("time", "counting").error(
             "Simpson's rule needs two cycles or more", "use `half_cycle`"
         )
-    return Timing(cycle, cycles, spec.counting)
+    return Timing(cycle, cycles, spec.counting, float(stated))
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,7 @@ _SUMMARY = re.compile(
 _TOTAL = re.compile(_SUMMARIES["sum"])
 _SPREAD = re.compile("sd|se")
 # Spares most rows of a long file the slower test above.
-_PERHAPS_SUMMARY = re.compile(
+PERHAPS_SUMMARY = re.compile(
     rf"\W*({'|'.join(_SUMMARIES.values()).replace('_', '.')})", re.IGNORECASE
 )
 WORDS_OF_A_SENTENCE = 5
@@ -98,7 +98,7 @@ class Footer:
         return column, as_text(cells[column])
 
     def _summary_kind(self, index: int) -> str | None:
-        if not any(isinstance(c, str) and _PERHAPS_SUMMARY.match(c) for c in self.body[index][1]):
+        if not any(isinstance(c, str) and PERHAPS_SUMMARY.match(c) for c in self.body[index][1]):
             return None
         name = plain_name(self._label(index)[1])
         match = _SUMMARY.fullmatch(name)

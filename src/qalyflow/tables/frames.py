@@ -1,10 +1,12 @@
-"""R's rds files and Parquet files as rows of cells. The first row holds the names."""
+"""Files of R, Stata, SAS and Parquet as rows of cells. The first row holds the names."""
 
 from __future__ import annotations
 
 import datetime
+import io
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +17,25 @@ from qalyflow.storage import open_table
 from qalyflow.tables.cells import Row, as_cell, tidy
 
 _R_MISSING_INTEGER64 = -(2**63)
+SAS_TRANSPORT = b"HEADER RECORD*******LIBRARY"
+SAS_TABLE = bytes(12) + b"\xc2\xea\x81\x60"
 _EPOCH = datetime.datetime(1970, 1, 1)
+
+
+def read_frame(
+    path: Path, content: bytes, name: str | None, encoding: str | None
+) -> tuple[str, list[Row]] | None:
+    """The kind of file and its rows, if it is one of these."""
+    suffix = path.suffix.lower()
+    if content.startswith(b"PAR1"):
+        return "Parquet", read_parquet(path, content)
+    if suffix in (".rds", ".rdata", ".rda"):
+        return "R data", read_r_data(path, content, name)
+    if suffix == ".dta" or content.startswith(b"<stata_dta>"):
+        return "Stata", read_stata(content)
+    if content.startswith((SAS_TRANSPORT, SAS_TABLE)):
+        return "SAS", read_sas(content, encoding)
+    return None
 
 
 def read_parquet(path: Path, content: bytes) -> list[Row]:
@@ -23,7 +43,28 @@ def read_parquet(path: Path, content: bytes) -> list[Row]:
         return _rows(file.read().to_pandas())
 
 
-def read_rds(path: Path, content: bytes) -> list[Row]:
+def read_stata(content: bytes) -> list[Row]:
+    """With value labels in the place of their codes."""
+    import pandas as pd
+
+    return _rows(pd.read_stata(io.BytesIO(content)))
+
+
+def read_sas(content: bytes, encoding: str | None) -> list[Row]:
+    import pandas as pd
+
+    is_transport = content.startswith(SAS_TRANSPORT)
+    frame = pd.read_sas(
+        io.BytesIO(content),
+        format="xport" if is_transport else "sas7bdat",
+        encoding=encoding or ("ascii" if is_transport else "infer"),
+    )
+    # pandas reads a transport file's 0 as 16**-65, the least number of IBM's format.
+    return _rows(frame.replace(16.0**-65, 0.0))
+
+
+def read_r_data(path: Path, content: bytes, name: str | None) -> list[Row]:
+    """An rds file, or the table called `name` in a saved workspace."""
     import pandas as pd
     import rdata
 
@@ -35,9 +76,18 @@ def read_rds(path: Path, content: bytes) -> list[Row]:
     }
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        parsed = rdata.parser.parse_data(content, extension=".rds")
-        numbered = _number_names(parsed.object)
-        stored = rdata.conversion.convert(parsed, constructor_dict=classes)
+        is_single = path.suffix.lower() == ".rds"
+        parsed = rdata.parser.parse_data(content, extension=".rds" if is_single else ".rda")
+        objects = {"": parsed.object} if is_single else _workspace(parsed.object)
+        tables = {key: one for key, one in objects.items() if is_single or _is_table(one)}
+        if not is_single and (name not in tables if name else len(tables) != 1):
+            raise Place(str(path)).error(
+                f"the file holds the tables {', '.join(tables)}" if tables else "it holds no table",
+                f"name one, as in `sheet: {next(iter(tables))}`" if tables else "save a data frame",
+            )
+        chosen = tables[name if name and not is_single else next(iter(tables))]
+        numbered = _number_names(chosen)
+        stored = rdata.conversion.convert(replace(parsed, object=chosen), constructor_dict=classes)
     if getattr(stored, "ndim", 0) == 2 and hasattr(stored, "to_pandas"):
         stored = stored.to_pandas()  # a matrix with names
     if not isinstance(stored, pd.DataFrame):
@@ -50,16 +100,25 @@ def read_rds(path: Path, content: bytes) -> list[Row]:
     return _rows(stored)
 
 
+def _workspace(pair: Any) -> dict[str, Any]:
+    """A pair list by its tags: a workspace's objects, or an object's attributes."""
+    found = {}
+    while pair is not None and pair.tag is not None:
+        found[(pair.tag.referenced_object or pair.tag).value.value.decode()] = pair.value[0]
+        pair = pair.value[1]
+    return found
+
+
+def _is_table(stored: Any) -> bool:
+    return bool({"row.names", "dimnames"} & _workspace(stored.attributes).keys())
+
+
 def _number_names(frame: Any) -> bool:
     """rdata keeps one column of each name, so each name is given its place as a prefix."""
-    pair = frame.attributes if frame.info.type.name == "VEC" else None
-    while pair is not None and pair.tag is not None:
-        if (pair.tag.referenced_object or pair.tag).value.value == b"names":
-            for number, name in enumerate(pair.value[0].value):
-                name.value = b"%d:%s" % (number, name.value or b"")
-            return True
-        pair = pair.value[1]
-    return False
+    names = _workspace(frame.attributes).get("names") if frame.info.type.name == "VEC" else None
+    for number, name in enumerate(names.value if names else ()):
+        name.value = b"%d:%s" % (number, name.value or b"")
+    return names is not None
 
 
 def _integer64(doubles: Any, _: Mapping[str, Any]) -> np.ndarray:

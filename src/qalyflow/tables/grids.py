@@ -14,9 +14,10 @@ from qalyflow import limits
 from qalyflow.errors import InputError, Place
 from qalyflow.tables.cells import Row, tidy, trimmed
 from qalyflow.tables.decoding import decode, detect, read_bytes
-from qalyflow.tables.frames import read_parquet, read_rds
+from qalyflow.tables.frames import read_frame
 from qalyflow.tables.header import SAMPLE_ROWS, find_header
 from qalyflow.tables.reading import Reading, ReadOptions
+from qalyflow.tables.spreadsheets import is_other_workbook, read_other_workbook
 from qalyflow.tables.workbook import read_workbook
 
 _SEPARATORS = {
@@ -45,31 +46,29 @@ class Grid:
         return self.separator.startswith(" ")
 
 
-def read_grid(expected: set[str], options: ReadOptions, reading: Reading) -> Grid:
+def read_grid(
+    expected: set[str], options: ReadOptions, reading: Reading, content: bytes | None = None
+) -> Grid:
     """Reads by content, since a name's ending often misleads."""
     path = reading.path
-    content = read_bytes(path, limits.TABLE_BYTES)
+    content = read_bytes(path, limits.TABLE_BYTES) if content is None else content
     try:
+        if is_other_workbook(content):
+            rows, hidden = read_other_workbook(content, expected, options, reading)
+            return Grid(rows, hidden=hidden)
         if content.startswith(b"PK\x03\x04"):
             rows, hidden = read_workbook(content, expected, options, reading)
             return Grid(rows, hidden=hidden)
-        if content.startswith(b"PAR1"):
-            reading.note("Parquet")
-            return Grid(read_parquet(path, content), header_is_first=True)
-        if path.suffix.lower() == ".rds":
-            reading.note("R data")
-            return Grid(read_rds(path, content), header_is_first=True)
+        if frame := read_frame(path, content, options.sheet, options.encoding):
+            reading.note(frame[0])
+            return Grid(frame[1], header_is_first=True)
     except InputError:
         raise
     except Exception as error:  # each library has its own ways to fail on a damaged file
         raise Place(str(path)).error(
-            f"the file is damaged or of an unsupported kind ({error})",
+            f"the file is damaged, locked with a password or of an unsupported kind ({error})",
             "save it again as xlsx or CSV",
         ) from None
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise Place(str(path)).error(
-            "this is an old or a password-protected Excel file", "save it as plain xlsx"
-        )
     encoding, is_sure = options.encoding or "", True
     if not encoding:
         encoding, is_sure = detect(path, content, options.known_words)

@@ -8,15 +8,17 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from qalyflow.errors import Problems, quoted
+from qalyflow.tables.bulk import BulkSheet, read_long_sheet
 from qalyflow.tables.categories import INITIALS, YES_OR_NO, Spellings
 from qalyflow.tables.cells import AGE_NAMES, MISSING_OR_NAME, SEX_COLUMNS, plain_name
 from qalyflow.tables.lookup import synonyms
 from qalyflow.tables.reading import Reading, ReadOptions
-from qalyflow.tables.sheet import Sheet, read_sheet
+from qalyflow.tables.sheet import Sheet
 
 _SEXES = ("male", "female", "diverse", "other", "unknown")
 _LOGICAL = {"true": 1.0, "false": 0.0, "wahr": 1.0, "falsch": 0.0}
@@ -43,6 +45,7 @@ class PeopleFile:
     headers: dict[str, str]  # of each name; several names may read the column of ages
     spellings: dict[str, Spellings]
     weights: np.ndarray | None
+    ids: dict[str, Any]  # Arrow arrays of text that nothing reads; `columns` has their row numbers
 
     @cached_property
     def distinct(self) -> dict[str, np.ndarray]:
@@ -61,7 +64,7 @@ class PeopleFile:
         return [
             self.headers[name]
             for name, values in self.columns.items()
-            if name not in (*read, *self.labels) and values.min() >= 0 and np.ptp(values)
+            if name not in (*read, *self.labels, *self.ids) and values.min() >= 0 and np.ptp(values)
             if _WEIGHTS.fullmatch(plain_name(self.headers[name]))
             or (abs(values.sum() - 1) < 1e-3 and values.max() < 1)
         ]
@@ -73,12 +76,12 @@ def read_people(
     """Columns take the spelling of the `wanted` names that they match."""
     names = list(dict.fromkeys([*wanted, "age", "sex"]))
     expected = [*names, *(s for name in names for s in synonyms(name)), *filter(None, [weight])]
-    sheet = read_sheet(path, expected, options)
+    sheet = read_long_sheet(path, expected, options)
     weights, weight_column = None, None
     if weight not in (None, ONE_EACH):
         weight_column = sheet.require(weight or "")
         sheet, weights = _read_weights(sheet, weight_column)
-    columns, labels, unreadable, headers, spellings = {}, {}, {}, {}, {}
+    columns, labels, unreadable, headers, spellings, ids = {}, {}, {}, {}, {}, {}
     for name, column in _name_columns(sheet, names).items():
         if column == weight_column and name not in names:
             continue
@@ -92,6 +95,11 @@ def read_people(
                 )
             elif plain_name(header) not in SEX_COLUMNS and sheet.holds_values(column):
                 columns[name] = sheet.numbers(column)
+            elif isinstance(sheet, BulkSheet) and name not in names and sheet.holds_ids(column):
+                columns[name], ids[name] = (
+                    np.arange(len(sheet.rows), dtype=float),
+                    sheet.texts(column),
+                )
             else:
                 found = sheet.spellings(column)
                 columns[name], labels[name] = _read_categories(sheet, column, found)
@@ -104,7 +112,15 @@ def read_people(
             sheet, columns if weights is None else {**columns, "the weights": weights}
         )
     return PeopleFile(
-        len(sheet.rows), columns, labels, unreadable, sheet.reading, headers, spellings, weights
+        len(sheet.rows),
+        columns,
+        labels,
+        unreadable,
+        sheet.reading,
+        headers,
+        spellings,
+        weights,
+        ids,
     )
 
 

@@ -261,11 +261,13 @@ def _marks_shown(cells: Iterable[Cell]) -> tuple[dict[str, str], str | None]:
     return proofs, unclear
 
 
-def read_sheet(path: Path, expected: Sequence[str], options: ReadOptions) -> Sheet:
+def read_sheet(
+    path: Path, expected: Sequence[str], options: ReadOptions, content: bytes | None = None
+) -> Sheet:
     """Reads a table. The `expected` column names help to tell its header from its title."""
     names = {plain_name(name) for name in (*expected, *options.where)}
     reading = Reading(path)
-    grid = read_grid(names, options, reading)
+    grid = read_grid(names, options, reading, content)
     header_row, headers, body = cut_out_table(grid, names, options, reading)
     if _has_unheaded_row_names(grid, headers, body):
         headers.insert(0, ROW_NAMES)

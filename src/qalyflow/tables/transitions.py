@@ -13,7 +13,8 @@ from pathlib import Path
 import numpy as np
 
 from qalyflow.errors import InputError, Place, Problems, quoted, suggest
-from qalyflow.tables.cells import AGE_COLUMNS, Band, as_text, plain_name
+from qalyflow.tables import squares
+from qalyflow.tables.cells import AGE_COLUMNS, Band, plain_name
 from qalyflow.tables.lookup import Lookup, Series, band_end
 from qalyflow.tables.matrices import stochastic_power
 from qalyflow.tables.reading import Reading, ReadOptions
@@ -56,15 +57,21 @@ def read_transitions(
     options: ReadOptions,
 ) -> TransitionTable:
     """`states` are the model's. With none given, the file's own are taken."""
-    sheet = read_sheet(path, [*AGE_COLUMNS, *_FROM, *_TO, *_PROBABILITY, *states], options)
+    directed = [f"to {state}" for state in states]
+    sheet = read_sheet(
+        path, [*AGE_COLUMNS, *_FROM, *_TO, *_PROBABILITY, *states, *directed], options
+    )
     age = sheet.find(*AGE_COLUMNS)
+    # A corner cell may say just `To`, above the names of the rows.
+    is_long = sheet.find(*_TO) is not None and sheet.find(*_FROM) not in (None, sheet.find(*_TO))
+    is_long &= sheet.find(*_PROBABILITY) is not None or len(sheet.headers) < 5
     if age is not None:  # merged cells in Excel name a band in its first row only
         cells = sheet.columns[age]
-        for i in range(1, len(cells)) if sheet.find(*_TO) is None else ():
+        for i in range(1, len(cells)) if not is_long else ():
             cells[i] = cells[i - 1] if cells[i] == "" else cells[i]
     bands = [Band(0.0, math.inf)] * len(sheet.rows) if age is None else sheet.bands(age)
-    index = _StateIndex(states)
-    read = _read_stacked if sheet.find(*_TO) is None else _read_long
+    index = _StateIndex(states, dead)
+    read = _read_long if is_long else _read_stacked
     problems = Problems()
     by_band = read(sheet, bands, index, problems)
     problems.raise_any()
@@ -87,9 +94,14 @@ def read_transitions(
 class _StateIndex:
     """Matches names exactly if it can, else as R and Excel may have rewritten them."""
 
-    def __init__(self, states: Sequence[str]) -> None:
+    def __init__(self, states: Sequence[str], dead: Sequence[bool]) -> None:
         self.names = list(states)
         self.open = not states
+        self._dead = dead
+
+    def is_dead(self, state: int) -> bool:
+        """A table that the model does not use has nobody to say, and nothing to get wrong."""
+        return self.open or self._dead[state]
 
     def __call__(self, name: str, place: Place) -> int:
         if name in self.names:
@@ -139,26 +151,37 @@ def _read_long(sheet: Sheet, bands: list[Band], index: _StateIndex, problems: Pr
 
 
 def _read_stacked(sheet: Sheet, bands: list[Band], index: _StateIndex, problems: Problems) -> Cells:
-    origin = sheet.find(*(name for name in _FROM if name not in index.names))
-    skipped = {origin, sheet.find(*AGE_COLUMNS), *map(sheet.find, sheet.options.where)}
-    columns = [j for j, name in enumerate(sheet.headers) if j not in skipped and name != ROW_NAMES]
+    states = list(index.names)
+    skipped = {sheet.find(*AGE_COLUMNS), *map(sheet.find, sheet.options.where)}
+    others = [j for j in range(len(sheet.headers)) if j not in skipped]
+    origin = squares.origin_column(sheet, others, states)
+    totals = [j for j in others if j != origin and squares.is_total(sheet.headers[j], states)]
+    columns = [j for j in others if j not in (origin, *totals) and sheet.headers[j] != ROW_NAMES]
+    if origin is not None:
+        kept = [
+            i for i, name in enumerate(sheet.columns[origin]) if not squares.is_total(name, states)
+        ]
+        sheet, bands = sheet.subset(kept), [bands[i] for i in kept]
+    sheet = squares.with_zeros(sheet, columns)
     values = {j: _probabilities(sheet, j, problems) for j in columns}
     targets = []
     for j in columns:
         with problems.gather():
-            targets.append(index(sheet.headers[j], sheet.place(column=j)))
+            targets.append(
+                index(squares.bare_state(sheet.headers[j], states), sheet.place(column=j))
+            )
     problems.raise_any()
+    for j in totals:
+        sums = np.sum(list(values.values()), axis=0).tolist()
+        squares.check_totals(sheet, j, sums, _rounding(np.array(list(values.values())).T))
     if origin is None and columns and sheet.headers[0] == ROW_NAMES:
-        # Row names count only if they are states: R numbers its rows, or makes Well, Well.1, ...
-        names = {plain_name(name) for name in sheet.columns[0]}
-        origin = 0 if names <= {plain_name(sheet.headers[j]) for j in columns} else None
-        if origin is None:
-            _doubt_row_names(sheet, bands, columns)
+        _doubt_row_names(sheet, bands, columns)
     for band, count in Counter(bands).items():
-        if count != len(columns):
+        if count > len(columns) or (origin is None and count < len(columns)):
             raise sheet.place(bands.index(band)).error(
                 f"this matrix has {count} rows for {len(columns)} states",
-                "give it one row for each state, or use the columns age, from, to, probability",
+                "give each state a row, name the rows in a first column, or use the columns "
+                "age, from, to, probability",
             )
     cells: Cells = defaultdict(dict)
     seen: Counter[Band] = Counter()
@@ -166,10 +189,20 @@ def _read_stacked(sheet: Sheet, bands: list[Band], index: _StateIndex, problems:
         with problems.gather():
             row = targets[seen[band]]
             if origin is not None:
-                row = index(as_text(sheet.columns[origin][i]), sheet.place(i, origin))
+                name = squares.bare_state(sheet.columns[origin][i], states)
+                row = index(name, sheet.place(i, origin))
             for j, target in zip(columns, targets, strict=True):
                 _store(cells, band, (row, target), values[j][i], sheet.place(i))
         seen[band] += 1
+    for band in () if problems.found else seen:
+        given = {row for row, _ in cells[band]}
+        for state in (state for state in targets if state not in given):
+            if not index.is_dead(state):
+                raise sheet.place(bands.index(band)).error(
+                    f"this matrix has {seen[band]} rows for {len(columns)} states: none for "
+                    f"{quoted(index.names[state])}",
+                    "add its row; only a state with `dead: true` may go without one",
+                )
     order = "by their names" if origin is not None else "in the order of the columns"
     sheet.note(f"square matrices, with rows taken {order}")
     return cells
@@ -211,15 +244,23 @@ def _matrix(
             )
     for state, total in enumerate(matrix.sum(axis=1)):
         complete = (state, state) in cells
-        if total > 1 + ROUNDED_SUM or (complete and total < 1 - ROUNDED_SUM):
+        slack = _rounding(matrix[[state]]) if complete else ROUNDED_SUM
+        if total > 1 + slack or (complete and total < 1 - slack):
             problems.add(_bad_sum(places[state], states[state], total))
         elif complete or total > 1:
             matrix[state] /= total
             if abs(total - 1) > 1e-9:
-                sheet.note(f"rows within {ROUNDED_SUM:g} of 1 rescaled to 1")
+                sheet.note("rows that miss 1 by no more than their rounding rescaled to 1")
         else:
             matrix[state, state] = 1 - total
     return matrix
+
+
+def _rounding(rows: np.ndarray) -> float:
+    """How far from 1 a row can sum, if its cells have been rounded to three places."""
+    if np.abs(rows - rows.round(3)).max() > 1e-12:
+        return ROUNDED_SUM
+    return ROUNDED_SUM * max(np.count_nonzero(rows, axis=1).max(), 1) + 1e-12
 
 
 def _bad_sum(place: Place, state: str, total: float) -> InputError:

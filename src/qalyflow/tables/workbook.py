@@ -34,18 +34,18 @@ def read_workbook(
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-        sheet = _choose_sheet(book, expected, options, reading)
+        sheet = choose_sheet(book, expected, options, reading)
         if sheet is None:
             return [], set()
         reading.note(f"Excel, sheet {sheet.title}")
         if is_plain:
-            return _rows(sheet), set()
+            return rows_of(sheet), set()
         written = openpyxl.load_workbook(io.BytesIO(content))[sheet.title]
         hidden = {number for number, row in written.row_dimensions.items() if row.hidden}
         return _rows_with_formulas(sheet, written, is_stale), hidden
 
 
-def _rows(sheet: Any, most: int | None = None) -> list[Row]:
+def rows_of(sheet: Any, most: int | None = None) -> list[Row]:
     sheet.reset_dimensions()  # some programs store a wrong size
     rows: list[Row] = []
     for number, values in enumerate(sheet.iter_rows(values_only=True), start=1):
@@ -75,7 +75,7 @@ def _rows_with_formulas(stored: Any, written: Any, is_stale: bool) -> list[Row]:
     return [(number, cells) for number, row in enumerate(values, 1) if (cells := trimmed(row))]
 
 
-def _choose_sheet(book: Any, expected: set[str], options: ReadOptions, reading: Reading) -> Any:
+def choose_sheet(book: Any, expected: set[str], options: ReadOptions, reading: Reading) -> Any:
     place = Place(str(reading.path))
     if options.sheet is not None:
         for sheet in book.worksheets:
@@ -84,7 +84,9 @@ def _choose_sheet(book: Any, expected: set[str], options: ReadOptions, reading: 
         raise place.error(
             f"there is no sheet '{options.sheet}'", suggest(options.sheet, book.sheetnames)
         )
-    headers = {sheet: find_header(_rows(sheet, SAMPLE_ROWS), expected) for sheet in book.worksheets}
+    headers = {
+        sheet: find_header(rows_of(sheet, SAMPLE_ROWS), expected) for sheet in book.worksheets
+    }
     matches = {sheet: header.matches for sheet, header in headers.items() if header}
     shown = {sheet: count for sheet, count in matches.items() if sheet.sheet_state == "visible"}
     fitting = [sheet for sheet, count in shown.items() if count == max(shown.values())]

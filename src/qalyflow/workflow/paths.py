@@ -9,6 +9,7 @@ from qalyflow.catalogue import STAGES, WORKBOOK
 DATA, RESULTS = "data_deriv", "results"
 INDEX = f"{RESULTS}/index.html"
 INDEX_RECORD = f"{DATA}/.index.json"
+PARSED = ".snakemake/parsed"
 PLANNED = f"{DATA}/.studies"  # the names of the studies in the last run
 
 

@@ -23,6 +23,7 @@ from qalyflow.errors import InputError, Place, Problems, quoted, suggest
 from qalyflow.study.cautions import announce
 from qalyflow.study.fingerprint import SHARDS
 from qalyflow.study.study import Study, load_study
+from qalyflow.tables import parsed
 from qalyflow.workflow import index, paths, shards
 from qalyflow.workflow.ledger import CHECK, Ledger, shown_in
 from qalyflow.workflow.process import stop_on_error
@@ -53,6 +54,7 @@ class Plan:
         if not isinstance(self._most_threads, int) or self._most_threads < 1:
             raise CONFIG.error("`threads` is no count", "write a whole number of 1 or more")
         self.paths = _find_studies(_as_list(config.get("studies") or []))
+        parsed.keep_in(Path(paths.PARSED).absolute())
         self._is_main_process = is_main_process
         self._workflow: Any = sys._getframe(1).f_globals.get("workflow")  # the calling Snakefile's
         self._ledgers: dict[str, Ledger] = {}

@@ -12,6 +12,7 @@ from qalyflow import sources
 from qalyflow.errors import InputError, Place
 from qalyflow.study.fingerprint import SHARDS
 from qalyflow.study.study import load_study
+from qalyflow.tables import parsed
 from qalyflow.workflow import paths, shards
 from qalyflow.workflow.ledger import CHECK, Ledger, report_of, shown_in
 from qalyflow.workflow.records import Record, mark
@@ -22,6 +23,7 @@ CLAIM = "claim"
 class Tasks:
     def __init__(self, path: Path, threads: int) -> None:
         self.path, self.threads = path, threads
+        parsed.keep_in(Path(paths.PARSED).absolute())
         self._text = sources.hash_file(path)
         self.study = load_study(path)
         self.ledger = Ledger(self.study)

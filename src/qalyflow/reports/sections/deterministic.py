@@ -34,7 +34,7 @@ def blocks(results: Results) -> Iterator[Block]:
     yield Heading("Results")
     people = counted(size, "person", noun)
     yield Paragraph(f"{finding(results)} The run has {people} in each strategy.")
-    yield from map(Paragraph, [*fixed_people, *study.state_notes, *notes(tables, "model")])
+    yield from map(Paragraph, [*fixed_people, *study.model_notes, *notes(tables, "model")])
     yield from base_case_blocks(look, tables)
     yield Heading("Over time")
     yield from course.diagram_blocks(tables, "03")

@@ -54,7 +54,7 @@ def blocks(results: Results) -> Iterator[Block]:
     yield Paragraph(
         " ".join([_engine(study, next(iter(labels(tables, "model")))), _discounting(results)])
     )
-    yield from map(Paragraph, [*study.state_notes, *notes(tables, "model")])
+    yield from map(Paragraph, [*study.model_notes, *notes(tables, "model")])
     yield from course.diagram_blocks(tables, "03")
     yield from _states(study)
     yield Heading("Parameters", 2)

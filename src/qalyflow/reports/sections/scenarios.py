@@ -78,8 +78,8 @@ def finding(results: Results) -> str:
 
 def _new_notes(base: Study, patched: list[Study]) -> list[str]:
     """What scenarios approximate and the base case does not, such as the root of a matrix."""
-    found = (note for study in patched for note in study.state_notes)
-    return [note for note in dict.fromkeys(found) if note not in base.state_notes]
+    found = (note for study in patched for note in study.model_notes)
+    return [note for note in dict.fromkeys(found) if note not in base.model_notes]
 
 
 def comparison_blocks(results: Results) -> Iterator[Block]:
