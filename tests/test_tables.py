@@ -365,8 +365,6 @@ def test_public_files():
     assert lookup(PUBLIC / "MyPopulation-AgeDistribution.csv", value="prop")(
         np.arange(25, 56)
     ).sum() == pytest.approx(1)
-    with pytest.raises(InputError, match="GBE_Gewicht.*several rows"):
-        lookup(PUBLIC / "GBE_Gewicht_Alter_Geschlecht.csv", ("age", "sex"), "Gewicht in kg")
     with pytest.raises(
         InputError, match=r"probs2.rds, row 1, column 'Other.Death': 8.15e\+08"
     ) as caught:

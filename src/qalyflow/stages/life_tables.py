@@ -60,6 +60,8 @@ def _life_table(table: Lookup, others: list[Lookup]) -> pd.DataFrame:
         }
         columns |= {"probability": -np.expm1(-series.values), "rate": series.values}
         columns |= {"survival": survival, "life_expectancy": expectancy}
+        if series.stated_expectancy is not None:
+            columns["stated_life_expectancy"] = series.stated_expectancy
         for other in others:
             if [key.lower() for key in other.key_names] == list(table.key_names):
                 columns.setdefault(other.name, other(series.keys, *series.codes))

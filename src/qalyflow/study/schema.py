@@ -111,6 +111,10 @@ class FileOptions(Section):
     na: Literal["category", "missing"] | None = Field(
         None, description="What NA and the like are, in a column of categories."
     )
+    columns: dict[str, Text] = Field(
+        {}, description="For each part, such as age, the name or letter of its column."
+    )
+    range: Text | None = Field(None, description="The only cells to read, such as A7:F108.")
 
 
 class Joint(FileOptions):

@@ -123,7 +123,7 @@ def _read_regular(
     encoding, is_sure = (
         (options.encoding, True) if options.encoding else detect(path, content, options.known_words)
     )
-    if not is_sure or options.footer_rows is not None:
+    if not is_sure or options.footer_rows is not None or options.range:
         return None
     text = decode(path, content, encoding)[0].rstrip("\n")
     *head, rest = text.split("\n", END_LINES)

@@ -2,24 +2,56 @@
 
 from __future__ import annotations
 
-from qalyflow.errors import quoted
-from qalyflow.tables.cells import Row, as_text
+from dataclasses import replace
+
+from qalyflow.errors import Place, quoted
+from qalyflow.tables.addresses import CellRange
+from qalyflow.tables.cells import Row, as_text, is_value
 from qalyflow.tables.footer import Footer, Shape
 from qalyflow.tables.grids import Grid
 from qalyflow.tables.header import SAMPLE_ROWS, find_header
 from qalyflow.tables.reading import Reading, ReadOptions
+from qalyflow.tables.tiers import Parts, column_names, column_parts, header_rows
+
+
+def within_range(grid: Grid, options: ReadOptions, reading: Reading) -> tuple[Grid, int]:
+    """The cells of `range`, and the index of its first column."""
+    if options.range is None:
+        return grid, 0
+    place = Place(str(reading.path))
+    try:
+        cells = CellRange.parse(options.range)
+    except ValueError as error:
+        raise place.error(f"{quoted(options.range)} is no range", str(error)) from None
+    rows = cells.crop(grid.rows, keep_first=grid.header_is_first)
+    if not rows:
+        raise place.error(f"the range {options.range} is empty", "give the cells of the table")
+    reading.note(f"only the cells {options.range}")
+    return replace(grid, rows=rows), cells.columns.start
 
 
 def cut_out_table(
     grid: Grid, expected: set[str], options: ReadOptions, reading: Reading
-) -> tuple[int, list[str], list[Row]]:
-    """The header's row number, its names, and the records."""
-    start = 0 if grid.header_is_first else _header_index(grid, expected, options, reading)
-    header_row, names = grid.rows[start]
-    headers, body = [as_text(name) for name in names], grid.rows[start + 1 :]
-    if not grid.header_is_first:
+) -> tuple[int, list[str], list[Parts], list[Row]]:
+    """The header's row number, its names and the parts of each, and the records."""
+    if _is_bare_range(grid, expected, options):
+        width = max(len(cells) for _, cells in grid.rows)
+        reading.note("no header")
+        body = grid.rows[: max(len(grid.rows) - (options.footer_rows or 0), 1)]
+        body = _without_hidden(body, grid.hidden, options, reading)
+        return grid.rows[0][0], [""] * width, [()] * width, body
+    main = 0 if grid.header_is_first else _header_index(grid, expected, options, reading)
+    is_one_row = grid.header_is_first or grid.is_aligned
+    tiers = range(main, main + 1) if is_one_row else header_rows(grid.rows, main, expected)
+    start, (header_row, names) = tiers.start, grid.rows[main]
+    parts, body = column_parts(grid.rows[start : tiers.stop]), grid.rows[tiers.stop :]
+    headers = column_names(parts, expected) if len(tiers) > 1 else list(map(as_text, names))
+    if len(tiers) > 1:
+        reading.note(f"header in rows {grid.rows[start][0]} to {grid.rows[tiers[-1]][0]}")
+    elif not grid.header_is_first:
         reading.note(f"header in row {header_row}")
-        body = _without_repeats(grid.rows[start], body, options, reading)
+    if not grid.header_is_first:
+        body = _without_repeats(grid.rows[main], body, options, reading)
     end = max(len(body) - (options.footer_rows or 0), 0)
     if body and options.footer_rows is None and not grid.header_is_first:
         shifted = [""] * (len(body[0][1]) == len(headers) + 1)  # by row names with no header
@@ -33,7 +65,15 @@ def cut_out_table(
         _doubt_header(grid.rows[:start], header_row, Shape(body, len(headers)), options, reading)
         if len(headers) == 1:
             _doubt_gaps(body, header_row, grid.hidden, options, reading)
-    return header_row, headers, body
+    return header_row, headers, parts, body
+
+
+def _is_bare_range(grid: Grid, expected: set[str], options: ReadOptions) -> bool:
+    """With `columns` by letter, a range may hold the records alone."""
+    if not (options.range and options.columns) or options.header_row or grid.header_is_first:
+        return False
+    header = find_header(grid.rows[:SAMPLE_ROWS], expected)
+    return any(map(is_value, grid.rows[0][1])) and not (header and header.matches)
 
 
 def _header_index(grid: Grid, expected: set[str], options: ReadOptions, reading: Reading) -> int:

@@ -80,6 +80,7 @@ def read_grid(
 
 def _read_text(text: str, expected: set[str], reading: Reading) -> Grid:
     path = reading.path
+    text = _with_packed_keys_split(text)
     declared = re.match(r'"?sep=([;,|\t])"?\n', text, re.IGNORECASE)
     if declared:
         text = text[declared.end() - 1 :]
@@ -92,6 +93,8 @@ def _read_text(text: str, expected: set[str], reading: Reading) -> Grid:
         header = find_header(sample, expected, aligned=separator.startswith(" "))
         if header is None or len(sample[header.index][1]) < 2:
             continue
+        if separator != ";" and str(sample[header.index][1][-1]).endswith(";;"):
+            continue  # a title with commas, padded to the width of a table with semicolons
         body = sample[header.index + 1 :]
         filled = sum(len(cells) > 1 for _, cells in body) / len(body) if body else 1.0
         # Spaces split footnotes too, so they would outdo a separator that names as many columns.
@@ -106,6 +109,12 @@ def _read_text(text: str, expected: set[str], reading: Reading) -> Grid:
     quoted = len(re.findall(r'^"', text, re.MULTILINE)) >= text.strip().count("\n")
     rows = list(_split(path, text, best))
     return Grid(rows, best, first_cells_quoted=quoted)
+
+
+def _with_packed_keys_split(text: str) -> str:
+    """SDMX's TSV packs its keys into the first column, under a header such as sex,geo\\time."""
+    header = re.match(r"(\w+(?:,\w+)+)\\\w+(?=\t)", text)
+    return (header[1] + text[header.end() :]).replace(",", "\t") if header else text
 
 
 def _split(path: Path, text: str, separator: str) -> Iterator[Row]:

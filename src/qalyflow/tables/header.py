@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from qalyflow.tables.cells import Row, is_value, plain_name, read_sex
+from qalyflow.tables.cells import Cell, Row, as_text, is_value, plain_name, read_sex
+from qalyflow.tables.measures import measure_in
 
 SAMPLE_ROWS = 300
 
@@ -22,6 +24,14 @@ def sex_in_name(name: str) -> str | None:
     return sexes.pop() if len(sexes) == 1 else None
 
 
+def names_in(cells: Sequence[Cell], expected: set[str]) -> set[str]:
+    """The expected columns that these texts name, in a life table by words or symbols too."""
+    names = {plain_name(cell) for cell in cells}
+    if "qx" in expected and not any(map(is_value, cells)):
+        names = {measure_in(as_text(cell)) or plain_name(cell) for cell in cells}
+    return names & expected
+
+
 def find_header(rows: list[Row], expected: set[str], aligned: bool = False) -> Header | None:
     """The row that names most of the expected columns, or else the last text above the data."""
     if not rows:
@@ -35,7 +45,9 @@ def find_header(rows: list[Row], expected: set[str], aligned: bool = False) -> H
             continue
         names = {plain_name(cell) for cell in cells}
         sexes = {sex_in_name(name) for name in names} - {None}
-        matches = len(names & expected) + (len(sexes) == 2 and not has_number[index])
+        # Split at its spaces, a record's wordy indicator would seem to name several columns.
+        named = names & expected if aligned else names_in(cells, expected)
+        matches = len(named) + (len(sexes) == 2 and not has_number[index])
         if matches or not has_number[index]:
             # Text below a full row of numbers is data or a footnote, never the header.
             below_data = any(has_number[i] and len(rows[i][1]) >= width for i in range(index))

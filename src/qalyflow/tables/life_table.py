@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -10,20 +11,16 @@ from pathlib import Path
 import numpy as np
 
 from qalyflow.errors import InputError, Problems
-from qalyflow.tables.cells import AGE_COLUMNS, SEX_COLUMNS, as_text, plain_name
-from qalyflow.tables.lookup import (
-    Entry,
-    Lookup,
-    Series,
-    build_series,
-    columns_by_sex,
-    group_entries,
-)
+from qalyflow.tables.cells import as_text, plain_name
+from qalyflow.tables.graduation import graduated
+from qalyflow.tables.life_layout import EXPECTED, LifeLayout, Measure
+from qalyflow.tables.lookup import Entry, Lookup, Series, build_series, group_entries
 from qalyflow.tables.reading import ReadOptions
-from qalyflow.tables.sheet import Sheet, read_sheet
+from qalyflow.tables.sheet import read_sheet
 
-_MEASURES = {"qx": ("qx", "q_x", "nqx"), "mx": ("mx", "m_x", "nmx")}
-_YEAR_COLUMNS = ("year", "jahr")
+# Some tables count only whole years of life, which is half a year less.
+MOST_YEARS_APART = 0.6
+FEWEST_ALIVE = 0.01  # beyond, a table's way of closing decides its life expectancy
 CERTAIN_DEATH = math.inf
 OLDEST_AGE = 110  # a table of single years that gets this far has closed of old age
 
@@ -42,92 +39,122 @@ def read_life_table(
 
     `open_band` is the yearly death rate from the last age on, where the qx there is 1.
     """
-    expected = [*AGE_COLUMNS, *SEX_COLUMNS, *_YEAR_COLUMNS, *_MEASURES["qx"], *_MEASURES["mx"]]
-    entries: list[Entry] = []
+    series: list[Series] = []
     readings = []
     problems = Problems()
     for sex, path in files.items():
         with problems.gather():
-            sheet = _one_year(read_sheet(path, expected, options), year)
-            entries += _read_rates(sheet, sex, measure, qx_per, open_band)
-            readings.append(sheet.reading)
+            layout = LifeLayout(read_sheet(path, EXPECTED, options), year)
+            for group in _read_rates(layout, sex, measure, qx_per, open_band):
+                one = replace(build_series(group, "step")[0], end=math.inf)
+                series.append(_checked(layout, group, one))
+            readings.append(layout.sheet.reading)
     problems.raise_any()
-    series = tuple(replace(one, end=math.inf) for one in build_series(entries, "step"))
+    series.sort(key=lambda one: [label.casefold() for label in one.categories])
     keys = ("age", "sex") if series[0].categories else ("age",)
     return Lookup(
-        name, keys, "rate", series, "step", outside, is_life_table=True, readings=tuple(readings)
+        name,
+        keys,
+        "rate",
+        tuple(series),
+        "step",
+        outside,
+        is_life_table=True,
+        readings=tuple(readings),
     )
-
-
-def _one_year(sheet: Sheet, year: str | None) -> Sheet:
-    column = sheet.find(*_YEAR_COLUMNS)
-    if year is not None:
-        return sheet.where(sheet.headers[sheet.require(*_YEAR_COLUMNS)], year)
-    years = sorted({as_text(cell) for cell in sheet.columns[column]}) if column is not None else []
-    if len(years) > 1:
-        raise sheet.place(column=column).error(
-            f"the file holds {len(years)} years, from {years[0]} to {years[-1]}",
-            f"pick one in the study file, as in `year: {years[-1]}`",
-        )
-    return sheet
 
 
 def _read_rates(
-    sheet: Sheet, sex: str | None, measure: str | None, qx_per: str | None, open_band: float | None
-) -> list[Entry]:
-    age_column = sheet.require(*AGE_COLUMNS)
-    sex_column = sheet.find(*SEX_COLUMNS)
-    if sex and sex_column is not None:
-        sheet = sheet.where(sheet.headers[sex_column], sex)
-    measure, columns = _find_measure(sheet, measure)
+    layout: LifeLayout,
+    sex: str | None,
+    stated: str | None,
+    qx_per: str | None,
+    open_band: float | None,
+) -> list[list[Entry]]:
+    measure, found = _find_measure(layout, stated)
+    entries = _entries(layout, found, sex)
+    problems = Problems()
+    for entry, column in entries:
+        if entry.value < 0 or (measure == "qx" and entry.value > 1):
+            allowed = "a probability from 0 to 1" if measure == "qx" else "a rate of 0 or more"
+            place = found.sheet.place(found.sheet.rows.index(entry.place.line or 0), column)
+            problems.add(
+                place.error(
+                    f"{entry.value:g} is not {allowed}", "give the value per person, not per 1,000"
+                )
+            )
+    problems.raise_any()
+    for column in found.columns.values():
+        found.sheet.doubt_signs(column)
+    groups = []
+    for group in group_entries([entry for entry, _ in entries]):
+        _refuse_missing_ages(group)
+        if measure == "qx":
+            group = _close(layout, _rates_from_qx(layout, found, group, qx_per), open_band)
+        groups.append(group)
+    layout.sheet.note("rates are -log(1 - qx)" if measure == "qx" else "rates are mx")
+    return groups
+
+
+def _entries(layout: LifeLayout, found: Measure, sex: str | None) -> list[tuple[Entry, int]]:
+    """Each value with its column; with `sex`, those of that sex alone."""
+    sheet, columns = found.sheet, found.columns
+    if sex and layout.sex is not None:
+        sheet = sheet.where(sheet.headers[layout.sex], sex)
     if sex and None not in columns:
         columns = {sex: columns[sex] if sex in columns else sheet.require(sex)}
-    ages = sheet.bands(age_column)
-    sexes = sheet.labels(sex_column) if sex_column is not None else [sex] * len(ages)
-    problems = Problems()
+    groups = [] if layout.sex is None else [layout.sex]
+    sheet.refuse_mixed_rows([layout.age, *groups])
+    sheet = sheet.without_summary_ages(layout.age, groups)
+    ages = sheet.bands(layout.age)
+    sexes = sheet.labels(layout.sex) if layout.sex is not None else [sex] * len(ages)
     entries = []
     for column_sex, column in columns.items():
         for i, value in enumerate(sheet.numbers(column)):
-            if value < 0 or (measure == "qx" and value > 1):
-                allowed = "a probability from 0 to 1" if measure == "qx" else "a rate of 0 or more"
-                problems.add(
-                    sheet.place(i, column).error(
-                        f"{value:g} is not {allowed}", "give the value per person, not per 1,000"
-                    )
-                )
             label = column_sex or sexes[i]
-            entries.append(
-                Entry(ages[i], (label,) if label else (), value, sheet.place(i, age_column))
-            )
-    problems.raise_any()
-    rates = []
-    for group in group_entries(entries):
-        _refuse_missing_ages(group)
-        if measure == "qx":
-            group = _close(sheet, _rates_from_qx(sheet, group, qx_per), open_band)
-        rates += group
-    sheet.note("rates are -log(1 - qx)" if measure == "qx" else "rates are mx")
-    return rates
+            place = sheet.place(i, layout.age)
+            entries.append((Entry(ages[i], (label,) if label else (), value, place), column))
+    return entries
 
 
-def _find_measure(sheet: Sheet, stated: str | None) -> tuple[str, Mapping[str | None, int]]:
-    columns: dict[str | None, int] = {}
-    for measure in [stated] if stated else _MEASURES:
-        if (column := sheet.find(*_MEASURES[measure])) is not None:
-            return measure, {None: column}
-        columns.update(columns_by_sex(sheet, measure).items())
-        if columns:
-            return measure, columns
-    columns.update(columns_by_sex(sheet, None).items())
-    if not columns:
-        sheet.require(stated or "qx")
+def _find_measure(layout: LifeLayout, stated: str | None) -> tuple[str, Measure]:
+    for measure in [stated] if stated else ["qx", "mx"]:
+        if found := layout.find(measure):
+            return measure, found
+    found = layout.unnamed() if layout.indicator is None else None
+    if found is None:
+        raise layout.sheet.missing_column(stated or "qx")
     # Only probabilities end at exactly 1.
-    if stated or all(sheet.numbers(column).max() == 1 for column in columns.values()):
-        return stated or "qx", columns
-    raise sheet.place().error(
-        "the columns for the sexes may hold probabilities or rates",
+    if stated or all(found.sheet.numbers(column).max() == 1 for column in found.columns.values()):
+        return stated or "qx", found
+    raise layout.sheet.place().error(
+        f"the columns {found.sheet.listed(list(found.columns.values()))} may hold probabilities"
+        " or rates",
         "add `value: qx` for probabilities or `value: mx` for rates",
     )
+
+
+def _checked(layout: LifeLayout, group: list[Entry], series: Series) -> Series:
+    """With the file's own life expectancy, which shows most ways of misreading it."""
+    stated = _beside(layout, group, "ex")
+    if stated is None:
+        return series
+    survival, ours = survival_and_expectancy(series)
+    gaps = np.where((survival >= FEWEST_ALIVE) & (stated > 0), np.abs(ours - stated), 0)
+    worst = int(np.argmax(gaps))
+    if gaps[worst] > MOST_YEARS_APART:
+        layout.sheet.reading.caution(
+            group[worst].place,
+            f"the rates give a life expectancy of {ours[worst]:.2f} years at"
+            f" {', '.join([f'age {series.keys[worst]:g}', *series.categories])}, but the file"
+            f" says {stated[worst]:.2f}. Check `value`, `columns`, `qx_per` and `open_band`, and"
+            " that the table reaches the oldest ages",
+        )
+        return replace(series, stated_expectancy=stated)
+    result = graduated(replace(series, stated_expectancy=stated))
+    if len(result.keys) > len(series.keys):
+        layout.sheet.note("within the older bands the rate rises, so as to match ex")
+    return result
 
 
 def _refuse_missing_ages(group: list[Entry]) -> None:
@@ -141,50 +168,58 @@ def _refuse_missing_ages(group: list[Entry]) -> None:
                 )
 
 
-def _rates_from_qx(sheet: Sheet, group: list[Entry], qx_per: str | None) -> list[Entry]:
+def _rates_from_qx(
+    layout: LifeLayout, found: Measure, group: list[Entry], qx_per: str | None
+) -> list[Entry]:
     starts = [entry.key.start for entry in group]
     with np.errstate(divide="ignore"):
         hazards = -np.log1p(-np.array([entry.value for entry in group]))
     last = group[-1].key.last
-    last_width = last + 1 - starts[-1] if last is not None and math.isfinite(last) else 1.0
+    last_is_inside = len(group) < 2 or group[-2].key.last != starts[-1]  # not so in 98-99, 99-100
+    last_width = (
+        last + last_is_inside - starts[-1] if last is not None and math.isfinite(last) else 1.0
+    )
     widths = np.append(np.diff(starts), last_width)
     if qx_per is None and (widths > 1).any():
-        qx_per = _infer_qx_period(sheet, group, hazards, widths)
+        qx_per = _infer_qx_period(layout, found, group, hazards, widths)
     if (widths > 1).any():
-        sheet.note(f"qx is the chance of dying within one {qx_per}")
+        layout.sheet.note(f"qx is the chance of dying within one {qx_per}")
     rates = hazards / widths if qx_per == "band" else hazards
     return [replace(entry, value=rate) for entry, rate in zip(group, rates, strict=True)]
 
 
-def _beside(sheet: Sheet, group: list[Entry], *names: str) -> np.ndarray | None:
-    """Another measure in the rows of these entries, if the file has it and it can be read."""
+def _beside(layout: LifeLayout, group: list[Entry], measure: str) -> np.ndarray | None:
+    """Another measure at the ages of these entries, if the file has it and it can be read."""
     sex = "".join(group[0].categories)
     try:
-        column = sheet.find(*names)
-        for name in names if column is None else ():
-            column = columns_by_sex(sheet, name).get(sex, column)
-        if column is None:
+        found = layout.find(measure)
+        if found is None or (None not in found.columns and sex not in found.columns):
             return None
-        index = {number: i for i, number in enumerate(sheet.rows)}
-        return sheet.numbers(column)[[index[entry.place.line or 0] for entry in group]]
+        entries = _entries(layout, found, None if layout.sex is not None else sex or None)
     except InputError:
         return None
+    values = {(entry.categories, entry.key): entry.value for entry, _ in entries}
+    beside = np.array([values.get((entry.categories, entry.key), np.nan) for entry in group])
+    return None if np.isnan(beside).all() else beside
 
 
 def _infer_qx_period(
-    sheet: Sheet, group: list[Entry], hazards: np.ndarray, widths: np.ndarray
+    layout: LifeLayout, found: Measure, group: list[Entry], hazards: np.ndarray, widths: np.ndarray
 ) -> str:
     """An abridged table's qx covers a whole band, five times the yearly risk."""
-    rates = _beside(sheet, group, *_MEASURES["mx"])
+    sheet, rates = found.sheet, _beside(layout, group, "mx")
     with np.errstate(divide="ignore", invalid="ignore"):
-        if rates is None and (alive := _beside(sheet, group, "lx", "l_x")) is not None:
+        if rates is None and (alive := _beside(layout, group, "lx")) is not None:
             rates = np.append(-np.diff(np.log(alive)), np.nan) / widths
         years = hazards / rates if rates is not None else np.full(len(group), np.nan)
     telling = (widths > 1) & np.isfinite(years) & (years > 0)
     for period, expected in (("band", widths), ("year", 1.0)) if telling.any() else ():
         if np.median(np.abs(np.log((years / expected)[telling]))) < 0.3:
             return period
-    if not telling.any() and any("nqx" in plain_name(header) for header in sheet.headers):
+    names = [" ".join(parts) for parts in sheet.parts]
+    if layout.indicator is not None:
+        names.append(as_text(sheet.columns[layout.indicator][0]))
+    if not telling.any() and any(re.search("nqx|q_x_n$", plain_name(name)) for name in names):
         return "band"
     if group[-1].key.last == math.inf and group[-1].value < 1:
         sheet.reading.caution(
@@ -199,15 +234,23 @@ def _infer_qx_period(
     )
 
 
-def _close(sheet: Sheet, rates: list[Entry], open_band: float | None) -> list[Entry]:
+def _close(layout: LifeLayout, rates: list[Entry], open_band: float | None) -> list[Entry]:
     """Everyone dies within the last band, so its qx of 1 does not say how soon."""
     last = rates[-1]
     is_abridged = (np.diff([entry.key.start for entry in rates]) > 1).any()
     if last.value != CERTAIN_DEATH:
         return rates
     if open_band is None and (is_abridged or last.key.start < OLDEST_AGE):
-        rate, left = _beside(sheet, [last], *_MEASURES["mx"]), _beside(sheet, [last], "ex", "e_x")
-        if rate is not None and rate[0] > 0:
+        sheet = layout.sheet
+        rate, left = _beside(layout, [last], "mx"), _beside(layout, [last], "ex")
+        # mx has more digits, but where the two disagree the file's other ages rest on ex.
+        disagree = (
+            rate is not None
+            and left is not None
+            and left[0] > 0
+            and abs(rate[0] * left[0] - 1) > 0.02
+        )
+        if rate is not None and rate[0] > 0 and not disagree:
             open_band = rate[0]
             sheet.note(f"from age {last.key.start:g}, where qx is 1, the rate is mx")
         elif left is not None and left[0] > 0:

@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qalyflow.errors import Place, Problems
+from qalyflow.tables.ages import are_worded_ages, read_age
 from qalyflow.tables.categories import ANY_CASE, Coding, listed_apart
-from qalyflow.tables.cells import AGE_COLUMNS, SEX_COLUMNS, Band, plain_name
+from qalyflow.tables.cells import AGE_COLUMNS, AGE_NAMES, SEX_COLUMNS, Band, plain_name
 from qalyflow.tables.header import sex_in_name
 from qalyflow.tables.reading import Reading, ReadOptions
 from qalyflow.tables.sheet import Sheet, read_sheet
@@ -40,6 +41,7 @@ class Series:
     values: np.ndarray
     end: float
     coding: Coding = ANY_CASE
+    stated_expectancy: np.ndarray | None = None  # of a life table, as its file gives it
 
     @property
     def codes(self) -> list[float]:
@@ -210,6 +212,9 @@ def read_lookup(
     options: ReadOptions,
 ) -> Lookup:
     sheet = read_sheet(path, [value, *keys, *(s for key in keys for s in synonyms(key))], options)
+    by_age = plain_name(keys[0]) in AGE_NAMES
+    if by_age and not sheet.headers[0] and sheet.find(*AGE_COLUMNS) is None:
+        sheet.headers[0] = keys[0] if are_worded_ages(sheet.columns[0]) else ""
     sex_key = next((key for key in keys if plain_name(key) in SEX_COLUMNS), None)
     by_sex = {}
     if sex_key and sheet.find(sex_key, *SEX_COLUMNS) is None:
@@ -220,7 +225,13 @@ def read_lookup(
     value_columns = by_sex or {"": sheet.require(value)}
     first = key_columns.get(keys[0])
     numeric = first is not None and keys[0] != sex_key and _is_meant_as_number(sheet, first)
+    if by_age and first is not None:
+        ages = sheet.columns[first]
+        numeric = numeric or 2 * sum(read_age(age) is not None for age in ages) > len(ages)
+        if all(map(read_age, ages)):
+            sheet = sheet.without_summary_ages(first, list(key_columns.values())[1:])
     category_keys = keys[1:] if numeric else keys
+    sheet.refuse_mixed_rows(list(key_columns.values()))
 
     problems = Problems()
     bands = [Band(0.0)] * len(sheet.rows)

@@ -23,6 +23,10 @@ class ReadOptions:
     footer_rows: int | None = None
     hidden_rows: str | None = None
     na: str | None = None
+    columns: Mapping[str, str] = field(
+        default_factory=dict
+    )  # a part to its column's name or letter
+    range: str | None = None
     coding: Coding = ANY_CASE
     known_words: tuple[str, ...] = ()  # the study's own beyond ASCII, which can show a code page
     as_flags: bool = False  # the settings are options of a command
@@ -30,6 +34,11 @@ class ReadOptions:
     def setting(self, key: str, value: object) -> str:
         """A setting as this user would write it."""
         return f"`--{key.replace('_', '-')} {value}`" if self.as_flags else f"`{key}: {value}`"
+
+    def column_setting(self, part: str, column: str) -> str:
+        if self.as_flags:
+            return f'`--column {part}="{column}"`'
+        return f"`columns: {{{part}: {column}}}`"
 
 
 @dataclass

@@ -2,22 +2,29 @@
 
 from __future__ import annotations
 
+import difflib
+import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
-from qalyflow.errors import MOST_SHOWN, InputError, Place, Problems, quoted, suggest
+from qalyflow.errors import MOST_SHOWN, InputError, Place, Problems, quoted
 from qalyflow.tables import cells as cell
+from qalyflow.tables.addresses import letter_of
+from qalyflow.tables.ages import read_age, summary_bands
 from qalyflow.tables.categories import Spellings
 from qalyflow.tables.cells import Band, Cell, Row, as_text, plain_name
 from qalyflow.tables.code_pages import WESTERN, looks_western, other_readings
-from qalyflow.tables.extent import cut_out_table
+from qalyflow.tables.extent import cut_out_table, within_range
 from qalyflow.tables.grids import Grid, read_grid
 from qalyflow.tables.reading import Reading, ReadOptions
+from qalyflow.tables.tiers import Parts
 
+MOST_LISTED = 20
 ROW_NAMES = ""  # the name of a first column that has no header
+_LETTERS = re.compile("[A-Z]{1,2}")
 _POINT = '"."'
 
 
@@ -32,6 +39,12 @@ class Sheet:
     guessed_page: str
     reading: Reading
     unfiltered: list[list[Cell]]  # the columns before any rows were picked
+    letters: list[str] = field(default_factory=list)  # of each column in the file
+    parts: list[Parts] = field(default_factory=list)  # of each header, if it has several rows
+
+    def __post_init__(self) -> None:
+        self.letters = self.letters or [letter_of(j) for j in range(len(self.headers))]
+        self.parts = self.parts or [(header,) for header in self.headers]
 
     def place(self, index: int | None = None, column: int | None = None) -> Place:
         row = self.header_row if index is None else self.rows[index]
@@ -54,7 +67,9 @@ class Sheet:
                 return (exact or found)[0]
             if found:
                 raise self.place().error(
-                    f"{len(found)} columns are named {quoted(name)}", "rename or remove all but one"
+                    f"{len(found)} columns are named {quoted(name)}: {self.listed(found)}",
+                    "rename all but one, or pick one by its letter, as in "
+                    + self.options.column_setting(name, self.letters[found[0]]),
                 )
         return None
 
@@ -68,7 +83,10 @@ class Sheet:
                 f"this column is read as {names[0]}, and {quoted(rivals[0])} is not. Name the one"
                 f" that is meant {quoted(names[0])}",
             )
-        for sign in set("%‰") & set(header) - set(name):
+        self.doubt_signs(column, name)
+
+    def doubt_signs(self, column: int, name: str = "") -> None:
+        for sign in set("%‰") & set(self.headers[column]) - set(name):
             if not any(sign in as_text(text) for text in self.columns[column]):
                 self.caution(
                     None,
@@ -82,12 +100,73 @@ class Sheet:
         if column is None:
             for j, header in enumerate(self.headers) if not name.isascii() else ():
                 self.require_legible(header, None, j)
-            headers = [header for header in self.headers if header]
-            raise self.place().error(
-                f"there is no column {quoted(name)} among {quoted(', '.join(headers))}",
-                f"give the table one header row that names each column; {suggest(name, headers)}",
-            )
+            raise self.missing_column(name)
         return column
+
+    def missing_column(self, name: str) -> InputError:
+        names = [plain_name(header) for header in self.headers]
+        # Only a slip of the pen is worth a guess: a name that is merely alike misleads.
+        slips = difflib.get_close_matches(plain_name(name)[:100], names, n=1, cutoff=0.88)
+        if slips:
+            column = names.index(slips[0])
+            setting = self.options.column_setting(name, self.letters[column])
+            fix = f"did you mean {quoted(self.headers[column])}? Then give {setting}"
+        else:
+            fix = f"give its name or letter, as in {self.options.column_setting(name, 'LETTER')}"
+            fix += f"; if this is not the header, give {self.options.setting('header_row', 'N')}"
+        return self.place().error(f"there is no column {quoted(name)} among {self.listed()}", fix)
+
+    def listed(self, columns: Sequence[int] | None = None) -> str:
+        """Columns for a message, each with its letter."""
+        columns = range(len(self.headers)) if columns is None else columns
+        names = [
+            f"{self.letters[j]} {quoted(self.headers[j]) if self.headers[j] else '(no name)'}"
+            for j in columns[:MOST_LISTED]
+        ]
+        return ", ".join(names) + (", ..." if len(columns) > MOST_LISTED else "")
+
+    def with_columns(self, kept: Sequence[int]) -> Sheet:
+        return replace(
+            self,
+            headers=[self.headers[j] for j in kept],
+            columns=[self.columns[j] for j in kept],
+            unfiltered=[self.unfiltered[j] for j in kept],
+            letters=[self.letters[j] for j in kept],
+            parts=[self.parts[j] for j in kept],
+        )
+
+    def without_summary_ages(self, column: int, groups: Sequence[int]) -> Sheet:
+        """Leaves out a row such as 18+ above the bands that it sums up, within each group."""
+        bands = self.bands(column)
+        keys = [tuple(self.columns[j][i] for j in groups) for i in range(len(bands))]
+        members: dict[tuple[Cell, ...], list[Band]] = {}
+        for key, band in zip(keys, bands, strict=True):
+            members.setdefault(key, []).append(band)
+        summaries = {key: summary_bands(found) for key, found in members.items()}
+        kept = []
+        for i, band in enumerate(bands):
+            if band in summaries[keys[i]]:
+                self.note(f"{quoted(self.columns[column][i])} left out, as finer rows cover it")
+            else:
+                kept.append(i)
+        return self.subset(kept)
+
+    def refuse_mixed_rows(self, keys: Sequence[int]) -> None:
+        """Where a key stands twice, names the column of text that would pick one of its rows."""
+        firsts: dict[tuple[Cell, ...], int] = {}
+        for i, key in enumerate(zip(*(self.columns[j] for j in keys), strict=True)):
+            first = firsts.setdefault(key, i)
+            for j, column in enumerate(self.columns if first != i else ()):
+                if column[first] != column[i] and self.headers[j] and not self.holds_values(j):
+                    found = ", ".join(map(quoted, list(dict.fromkeys(column))[:MOST_LISTED]))
+                    choice = f'{{"{self.headers[j]}": "{as_text(column[first])}"}}'
+                    raise self.place(i, keys[0]).error(
+                        f"the key {', '.join(map(as_text, key))} is a duplicate of row"
+                        f" {self.rows[first]}, as the column {quoted(self.headers[j])} has {found}",
+                        f"pick rows, as in `where: {choice}`, or in a look-up add it to `keys`",
+                    )
+            if first != i:
+                return
 
     def subset(self, indices: Sequence[int]) -> Sheet:
         columns = [[column[i] for i in indices] for column in self.columns]
@@ -122,7 +201,7 @@ class Sheet:
         bands = {}
         for text in set(self.columns[column]):
             number = cell.read_number(text, decimal)
-            if band := cell.read_band(text) if number is None else Band(number):
+            if band := read_age(text) if number is None else Band(number):
                 bands[text] = band
         unread = set(self.columns[column]) - set(bands)
         self._refuse(column, unread, "a number, or a band such as 10-14 or 85+")
@@ -207,6 +286,8 @@ class Sheet:
                     fix = "open it in Excel or LibreOffice, and save it again"
                 elif wanted == "a category" and text != "" and not cell.is_fault(text):
                     fix += f", or if this is one, give {self.options.setting('na', 'category')}"
+                elif index < len(self.rows) - 1 and wanted.startswith("a number, or"):
+                    fix += ", or if the table ends above, give its cells with `range`"
                 elif index == len(self.rows) - 1:
                     fix += (
                         f", or leave out last rows with {self.options.setting('footer_rows', 'N')}"
@@ -265,26 +346,18 @@ def read_sheet(
     path: Path, expected: Sequence[str], options: ReadOptions, content: bytes | None = None
 ) -> Sheet:
     """Reads a table. The `expected` column names help to tell its header from its title."""
-    names = {plain_name(name) for name in (*expected, *options.where)}
+    named = [name for name in options.columns.values() if not _LETTERS.fullmatch(name)]
+    names = {plain_name(name) for name in (*expected, *options.where, *named)}
     reading = Reading(path)
-    grid = read_grid(names, options, reading, content)
-    header_row, headers, body = cut_out_table(grid, names, options, reading)
+    grid, offset = within_range(read_grid(names, options, reading, content), options, reading)
+    header_row, headers, parts, body = cut_out_table(grid, names, options, reading)
     if _has_unheaded_row_names(grid, headers, body):
-        headers.insert(0, ROW_NAMES)
-    if plain_name(expected[0]) not in map(plain_name, headers) and any(
-        len(row) > len(headers) for _, row in body
-    ):
-        raise Place(str(path), header_row, unit="row").error(
-            f"no row names a column {quoted(expected[0])}; the header may be "
-            "spread over several rows",
-            "give the table one header row that names each column",
-        )
+        headers, parts = [ROW_NAMES, *headers], [(), *parts]
     _refuse_overlong_rows(path, grid, len(headers), body)
     columns = [[row[j] if j < len(row) else "" for _, row in body] for j in range(len(headers))]
     used = [j for j, column in enumerate(columns) if headers[j] or any(c != "" for c in column)]
-    columns = [columns[j] for j in used]
     sheet = Sheet(
-        [headers[j] for j in used],
+        headers,
         columns,
         [number for number, _ in body],
         header_row,
@@ -293,12 +366,66 @@ def read_sheet(
         grid.guessed_page,
         reading,
         columns,
-    )
+        [letter_of(offset + j) for j in range(len(headers))],
+        parts,
+    ).with_columns(used)
+    sheet = _with_shared_keys_once(_with_stated_columns(sheet), names)
     if sheet.headers[0] == ROW_NAMES:
         sheet.note("the first column holds row names")
     for name, wanted in options.where.items():
         sheet = sheet.where(name, wanted)
     return sheet
+
+
+def _with_stated_columns(sheet: Sheet) -> Sheet:
+    """Each column of `columns` takes the name of its part, which any other column gives up."""
+    chosen = {
+        part: _stated_column(sheet, part, name) for part, name in sheet.options.columns.items()
+    }
+    taken = set(map(plain_name, chosen))
+    headers, parts = list(sheet.headers), list(sheet.parts)
+    for j, header in enumerate(sheet.headers):
+        if plain_name(header) in taken:
+            headers[j], parts[j] = f"{header} in column {sheet.letters[j]}", ()
+    for part, j in chosen.items():
+        if list(chosen.values()).count(j) > 1:
+            raise sheet.place(column=j).error(
+                "`columns` gives this column two parts", "give each part a column of its own"
+            )
+        signs = sorted(set("%‰") & set(sheet.headers[j]) - set(part))
+        headers[j], parts[j] = " ".join([part, *signs]), (part,)
+        sheet.note(f"{part} is column {sheet.listed([j])}")
+    return replace(sheet, headers=headers, parts=parts)
+
+
+def _stated_column(sheet: Sheet, part: str, name: str) -> int:
+    names = [{h, " ".join(p), *p} for h, p in zip(sheet.headers, sheet.parts, strict=True)]
+    found = [j for j, own in enumerate(names) if cell.tidy(name) in own]
+    found = found or [j for j, letter in enumerate(sheet.letters) if letter == name]
+    found = found or [j for j, own in enumerate(names) if plain_name(name) in map(plain_name, own)]
+    if len(found) == 1:
+        return found[0]
+    example = sheet.options.column_setting(part, sheet.letters[found[0]] if found else "LETTER")
+    raise sheet.place().error(
+        f"the columns {sheet.listed(found)} could each be {quoted(name)}"
+        if found
+        else f"there is no column {quoted(name)} among {sheet.listed()}",
+        f"give one of these names or letters, as in {example}",
+    )
+
+
+def _with_shared_keys_once(sheet: Sheet, expected: set[str]) -> Sheet:
+    """Blocks side by side may each repeat the ages."""
+    ages = expected & set(cell.AGE_COLUMNS)
+    found = [j for j, parts in enumerate(sheet.parts) if ages & set(map(plain_name, parts))]
+    if len(found) < 2 or any(sheet.columns[j] != sheet.columns[found[0]] for j in found):
+        return sheet
+    names = {name for j in found for name in sheet.parts[j] if plain_name(name) in ages}
+    if len(names) > 1:
+        return sheet
+    sheet.headers[found[0]] = names.pop()
+    sheet.parts[found[0]] = (sheet.headers[found[0]],)
+    return sheet.with_columns([j for j in range(len(sheet.headers)) if j not in found[1:]])
 
 
 def _has_unheaded_row_names(grid: Grid, headers: list[str], body: list[Row]) -> bool:
@@ -317,7 +444,8 @@ def _refuse_overlong_rows(path: Path, grid: Grid, width: int, body: list[Row]) -
     errors = [
         Place(str(path), number, f"column {min(len(cells), width) + 1}", unit="row").error(
             f"the row has {len(cells)} cells and the header has {width}",
-            "give each column a header and a value, and quote any cell that holds the separator",
+            "give each column a header and a value, and quote any cell that holds the separator;"
+            " or give the table's cells, as in `range: A7:F108`",
         )
         for number, cells in wrong[:5]
     ]

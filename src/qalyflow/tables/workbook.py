@@ -10,12 +10,14 @@ from typing import Any
 
 from qalyflow import limits
 from qalyflow.errors import Place, quoted, suggest
-from qalyflow.tables.cells import UNCALCULATED, Row, as_cell, tidy, trimmed
+from qalyflow.tables.addresses import index_of
+from qalyflow.tables.cells import UNCALCULATED, Row, as_cell, is_number, tidy, trimmed
 from qalyflow.tables.decoding import check_size
 from qalyflow.tables.header import SAMPLE_ROWS, find_header
 from qalyflow.tables.reading import Reading, ReadOptions
 
 _FORMULA_OR_HIDDEN = re.compile(rb"<(?:\w+:)?f[ >/]|hidden=[\"'](?:1|true)")
+_MERGED_DOWN = re.compile(rb'mergeCell ref="([A-Z]{1,3})([0-9]{1,7}):\1([0-9]{1,7})"')
 _NEVER_CALCULATED = re.compile(rb"fullCalcOnLoad=[\"'](?:1|true)")
 
 
@@ -38,11 +40,30 @@ def read_workbook(
         if sheet is None:
             return [], set()
         reading.note(f"Excel, sheet {sheet.title}")
+        with sheet._get_source() as source:  # a read-only sheet does not list its merged cells
+            merged = _MERGED_DOWN.findall(source.read())
         if is_plain:
-            return rows_of(sheet), set()
+            return _filled_down(rows_of(sheet), merged), set()
         written = openpyxl.load_workbook(io.BytesIO(content))[sheet.title]
         hidden = {number for number, row in written.row_dimensions.items() if row.hidden}
-        return _rows_with_formulas(sheet, written, is_stale), hidden
+        return _filled_down(_rows_with_formulas(sheet, written, is_stale), merged), hidden
+
+
+def _filled_down(rows: list[Row], merged: list[tuple[bytes, bytes, bytes]]) -> list[Row]:
+    """A label merged over several rows belongs to each. A number may be their sum, so it stays."""
+    position = {number: index for index, (number, _) in enumerate(rows)} if merged else {}
+    for letters, top, bottom in merged:
+        column, index = index_of(letters.decode()), position.get(int(top))
+        if index is None or column >= len(rows[index][1]):
+            continue
+        label = rows[index][1][column]
+        if label == "" or is_number(label):
+            continue
+        for number, cells in rows[index + 1 : index + 1 + int(bottom) - int(top)]:
+            if number <= int(bottom):
+                cells.extend([""] * (column + 1 - len(cells)))
+                cells[column] = label
+    return rows
 
 
 def rows_of(sheet: Any, most: int | None = None) -> list[Row]:

@@ -26,6 +26,7 @@ _MEASURES = {
     "rate": "Yearly death rate",
     "survival": "Share surviving",
     "life_expectancy": "Life expectancy (years)",
+    "stated_life_expectancy": "Life expectancy in the file",
 }
 MOST_PRINTED = 40
 
@@ -72,7 +73,9 @@ def _life_table(results: Results, name: str, number: int, rows: pd.DataFrame) ->
             for m in ("probability", "rate", "survival")
         ]
         others = [
-            numbers(_MEASURES.get(m, m), shown[m], least=1) for m in ("life_expectancy", *beside)
+            numbers(_MEASURES.get(m, m), shown[m], least=1)
+            for m in ("life_expectancy", "stated_life_expectancy", *beside)
+            if m in shown
         ]
         return [*keys, *risks, *others]
 
