@@ -38,6 +38,13 @@ def _folder(out: Location | None) -> Iterator[Path]:
         yield Path(out)
 
 
+def _as_file(source: Location | pd.DataFrame, spare: Path) -> Path:
+    if isinstance(source, str | PathLike):
+        return Path(source)
+    source.rename(columns=str).to_parquet(spare)
+    return spare
+
+
 def check(study: Location, *, set: Mapping[str, Any] | None = None) -> None:
     """Raises InputError, with every problem, unless the study and its files are sound."""
     _checked(study, set, None)
@@ -70,6 +77,12 @@ def analyse(
     wtp: float,
     *,
     out: Location | None = None,
+    effects: Location | pd.DataFrame | None = None,
+    parameters: Location | pd.DataFrame | None = None,
+    columns: Mapping[str, str | Sequence[str]] | None = None,
+    where: Mapping[str, object] | None = None,
+    cost_unit: float | None = None,
+    effect_unit: float | None = None,
     comparator: str | None = None,
     currency: str = "",
     sheet: str | None = None,
@@ -82,9 +95,10 @@ def analyse(
     case_sensitive: bool | None = None,
 ) -> dict[str, pd.DataFrame]:
     """The decision analysis of results made elsewhere. With `out` it also writes the report."""
-    from qalyflow.stages.external import analyse_file
+    from qalyflow.stages.external import analyse_files
     from qalyflow.tables.categories import Coding
     from qalyflow.tables.reading import ReadOptions
+    from qalyflow.tables.results.request import Request
 
     if decimal not in (None, ".", ","):
         raise Place("decimal").error(f"it is {quoted(decimal)}", "give a point or a comma")
@@ -95,9 +109,6 @@ def analyse(
     if footer_rows is not None and footer_rows < 0:
         raise Place("footer_rows").error(f"it is {footer_rows}", "give 0 or more")
     with _folder(out) as folder, _folder(None) as scratch:
-        if not isinstance(results, str | PathLike):
-            results.to_parquet(scratch / "results")
-            results = scratch / "results"
         options = ReadOptions(
             sheet,
             encoding,
@@ -109,14 +120,25 @@ def analyse(
             coding=Coding.stated(case_sensitive),
             as_flags=True,
         )
-        names = analyse_file(Path(results), wtp, folder, options, comparator)
+        request = Request(
+            _as_file(results, scratch / "results"),
+            options,
+            None if effects is None else _as_file(effects, scratch / "effects"),
+            None if parameters is None else _as_file(parameters, scratch / "parameters"),
+            {part: [n] if isinstance(n, str) else list(n) for part, n in (columns or {}).items()},
+            {name: str(value) for name, value in (where or {}).items()},
+            cost_unit,
+            effect_unit,
+        )
+        names = analyse_files(request, wtp, folder, comparator)
         notes = read_table(folder / "notes.parquet")
         for text in notes["text"][notes["topic"] == "caution"]:
             logging.getLogger("qalyflow").warning("Caution: %s", text)
         if out is not None:
             from qalyflow.reports.build import write_external_report
 
-            write_external_report(Path(results).name, wtp, currency, folder)
+            source = ", ".join(path.name for path in request.files)
+            write_external_report(source, wtp, currency, folder)
         return {name: read_table(folder / f"{name}.parquet") for name in names}
 
 

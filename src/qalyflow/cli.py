@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from qalyflow import api
+from qalyflow import api, limits
 from qalyflow.catalogue import STAGES
+from qalyflow.errors import Place, quoted
 from qalyflow.version import VERSION
 from qalyflow.workflow.process import exit_on_error, logged_to
 
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 
 PATH = click.Path(path_type=Path)
 MOST_PRINTED = 200
+MOST_RANKED = 20
 
 
 def _with_settings(command: Callable[..., None]) -> Callable[..., None]:
@@ -34,6 +36,16 @@ def _changes(settings: tuple[str, ...]) -> list[Change]:
     from qalyflow.study.patches import read_setting
 
     return [read_setting(setting, "--set") for setting in settings]
+
+
+def _pairs(settings: tuple[str, ...], flag: str) -> dict[str, list[str]]:
+    pairs: dict[str, list[str]] = {}
+    for setting in settings:
+        name, _, value = setting.partition("=")
+        if not value:
+            raise Place(flag).error(f"{quoted(setting)} has no value", f"write {flag} NAME=VALUE")
+        pairs.setdefault(name.strip(), []).append(value)
+    return pairs
 
 
 def _print(table: pd.DataFrame, most: int | None = MOST_PRINTED) -> None:
@@ -153,22 +165,43 @@ def run(
 @click.argument("file", type=PATH)
 @click.option("--wtp", required=True, type=float, help="Willingness to pay for one QALY.")
 @click.option("--out", required=True, type=PATH, metavar="DIR", help="Where tables and reports go.")
-@click.option("--comparator", help="Default: the strategy in the first row.")
+@click.option("--effects", type=PATH, metavar="FILE", help="The first file then holds costs.")
+@click.option("--parameters", type=PATH, metavar="FILE", help="A row for each draw, for EVPPI.")
+@click.option(
+    "--column",
+    "columns",
+    multiple=True,
+    metavar="PART=NAME",
+    help="The header or letter of strategy, draw, cost, qalys, life_years, a parameter, or a column"
+    " to ignore. A * stands for the strategy. May be repeated.",
+)
+@click.option("--where", multiple=True, metavar="COLUMN=VALUE", help="Read only these rows.")
+@click.option("--cost-unit", type=float, help="Multiplies the costs: 1000 for thousands.")
+@click.option("--effect-unit", type=float, help="Multiplies QALYs and life years.")
+@click.option("--comparator", help="Default: the first strategy.")
 @click.option("--currency", default="", help="For the report, such as EUR.")
 @click.option("--sheet", help="The sheet of a workbook.")
 @click.option("--decimal", type=click.Choice([".", ","]), help="Where the file leaves it open.")
 @click.option("--encoding", help="Where it is not detected.")
-@click.option("--header-row", type=click.IntRange(1), metavar="N", help="The row of column names.")
+@click.option("--header-row", type=click.IntRange(0), metavar="N", help="0 if there is none.")
 @click.option("--footer-rows", type=click.IntRange(0), metavar="N", help="Last rows to leave out.")
 @click.option("--hidden-rows", type=click.Choice(["read", "skip"]), help="In a workbook.")
 @click.option(
     "--na", type=click.Choice(["category", "missing"]), help="What a strategy NA or - is."
 )
 @click.option("--case-sensitive/--ignore-case", default=None, help="In the names of strategies.")
-def analyse(file: Path, wtp: float, **options: Any) -> None:
-    """Analyse results made elsewhere: columns strategy, cost, qalys, and perhaps draw."""
-    tables = api.analyse(file, wtp, **options)
-    _print_decision(tables["summary"], tables["incremental"])
+def analyse(
+    file: Path, wtp: float, columns: tuple[str, ...], where: tuple[str, ...], **options: Any
+) -> None:
+    """Analyse the costs and QALYs of strategies, or draws of them, made elsewhere."""
+    rows = {name: values[-1] for name, values in _pairs(where, "--where").items()}
+    tables = api.analyse(file, wtp, columns=_pairs(columns, "--column"), where=rows, **options)
+    summary, incremental = tables["summary"], tables["incremental"]
+    if len(summary) > limits.STRATEGIES:
+        shown = incremental["net_benefit"].nlargest(MOST_RANKED).index.union([0])
+        click.echo(f"The comparator and the best {MOST_RANKED} of {len(summary):,} strategies:")
+        summary, incremental = summary.loc[shown], incremental.loc[shown]
+    _print_decision(summary, incremental)
     _print_caveats(tables, "summary")
 
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from qalyflow.economics.uncertainty import Draws, standard_error
+from qalyflow import limits
+from qalyflow.economics.uncertainty import Draws
 from qalyflow.study.distributions import Z_95
 
 POINTS = 100
@@ -25,18 +26,25 @@ def with_blocks(running: pd.DataFrame) -> pd.DataFrame:
 
 
 def over_draws(draws: Draws, willingness_to_pay: float) -> pd.DataFrame:
-    rows = [
-        (count, strategy, name, mean, se)
-        for name, values in draws.measures(willingness_to_pay)
-        for count in checkpoints(len(draws))
-        for strategy, mean, se in zip(
-            draws.strategies,
-            values[:count].mean(axis=0),
-            standard_error(values[:count]),
-            strict=True,
+    width = len(draws.strategies)
+    ends = checkpoints(len(draws), POINTS if width <= limits.STRATEGIES else 2 * BLOCKS)
+    counts, parts = np.array(ends)[:, None], []
+    for name, values in draws.measures(willingness_to_pay):
+        shifted = values - values[0]  # so that the squares lose no digits
+        sums, squares = (
+            np.add.reduceat(terms, [0, *ends[:-1]]).cumsum(axis=0)
+            for terms in (shifted, shifted**2)
         )
-    ]
-    return with_blocks(pd.DataFrame(rows, columns=["count", "strategy", "measure", "mean", "se"]))
+        freedom = np.where(counts > 1, counts - 1, np.nan)
+        columns = {
+            "count": np.repeat(ends, width),
+            "strategy": draws.strategies * len(ends),
+            "measure": name,
+            "mean": (values[0] + sums / counts).ravel(),
+            "se": np.sqrt(np.maximum(squares - sums**2 / counts, 0) / freedom / counts).ravel(),
+        }
+        parts.append(pd.DataFrame(columns))
+    return with_blocks(pd.concat(parts, ignore_index=True))
 
 
 def precision(running: pd.DataFrame, money: float | None, step: int = 1) -> pd.DataFrame:

@@ -25,11 +25,10 @@ def merge_near_ties(values: ArrayLike) -> np.ndarray:
 def frontier(costs: ArrayLike, qalys: ArrayLike) -> tuple[list[str], np.ndarray]:
     """Each strategy's status, and its ICER against the one before it on the frontier, or NaN."""
     points = list(zip(merge_near_ties(costs), merge_near_ties(qalys), strict=True))
-    undominated = sorted(
-        (cost, gain)
-        for cost, gain in set(points)
-        if not any(c <= cost and q >= gain and (c, q) != (cost, gain) for c, q in points)
-    )
+    undominated: list[tuple[float, float]] = []
+    for point in sorted(set(points), key=lambda point: (point[0], -point[1])):
+        if not undominated or point[1] > undominated[-1][1]:
+            undominated.append(point)
 
     def ratio(cheaper: tuple[float, float], dearer: tuple[float, float]) -> float:
         return (dearer[0] - cheaper[0]) / (dearer[1] - cheaper[1])
@@ -40,10 +39,8 @@ def frontier(costs: ArrayLike, qalys: ArrayLike) -> tuple[list[str], np.ndarray]
             hull.pop()
         hull.append(point)
     icers = {dearer: ratio(cheaper, dearer) for cheaper, dearer in itertools.pairwise(hull)}
-    status = [
-        FRONTIER if point in hull else EXTENDEDLY_DOMINATED if point in undominated else DOMINATED
-        for point in points
-    ]
+    known = dict.fromkeys(undominated, EXTENDEDLY_DOMINATED) | dict.fromkeys(hull, FRONTIER)
+    status = [known.get(point, DOMINATED) for point in points]
     return status, np.array([icers.get(point, np.nan) for point in points])
 
 

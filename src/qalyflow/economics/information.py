@@ -21,25 +21,47 @@ PENALTY = 4.0
 
 def evppi(benefit: np.ndarray, parameters: np.ndarray) -> float:
     """`benefit` is draws by strategies, and `parameters` draws by parameters."""
-    increments = benefit - benefit[:, :1]
-    columns = [(x - x.mean()) / x.std() for x in parameters.T if np.ptp(x) > 0]
-    count, means = len(increments), increments.mean(axis=0)
-    centred = increments - means
-    floor = 1e-20 * (increments**2).sum(axis=0) + 1e-300  # a perfect fit has no logarithm
-    fitted = np.zeros_like(centred)
-    score = count * np.log((centred**2).sum(axis=0) + floor)
-    for terms in _designs(columns) if columns else ():
-        if terms.shape[1] <= max(min(count / DRAWS_PER_TERM, MOST_TERMS), len(columns)) < count - 2:
-            terms = terms - terms.mean(axis=0)
-            coefficients, _, rank, _ = np.linalg.lstsq(terms, centred, rcond=1e-10)
-            trial = terms @ coefficients
-            trial_score = (
-                count * np.log(((centred - trial) ** 2).sum(axis=0) + floor) + PENALTY * rank
-            )
-            fitted = np.where(trial_score < score, trial, fitted)
-            score = np.minimum(score, trial_score)
-    expected = fitted + means
-    return float((expected.max(axis=1) - expected[:, np.argmax(means)]).mean())
+    return _Regression(benefit).evppi(parameters)
+
+
+class _Regression:
+    """A trial fit costs one projection, so that thousands of strategies stay cheap."""
+
+    def __init__(self, benefit: np.ndarray) -> None:
+        increments = benefit - benefit[:, :1]
+        self.means = increments.mean(axis=0)
+        self.centred = increments - self.means
+        self.squares = (self.centred**2).sum(axis=0)
+        # A perfect fit has no logarithm, and what is left of one is rounding.
+        self.floor = 1e-13 * self.squares + 1e-20 * (increments**2).sum(axis=0) + 1e-300
+
+    def evppi(self, parameters: np.ndarray) -> float:
+        columns = [(x - x.mean()) / x.std() for x in parameters.T if np.ptp(x) > 0]
+        count = len(self.centred)
+        score = count * np.log(self.squares + self.floor)
+        chosen, fits = np.full(len(score), -1), []
+        most = max(min(count / DRAWS_PER_TERM, MOST_TERMS), len(columns))
+        for terms in _designs(columns) if columns else ():
+            if terms.shape[1] <= most < count - 2:
+                basis, sizes, _ = np.linalg.svd(terms - terms.mean(axis=0), full_matrices=False)
+                basis = basis[:, sizes > 1e-10 * sizes[0]]
+                weights = basis.T @ self.centred
+                left = np.maximum(self.squares - (weights**2).sum(axis=0), self.floor)
+                trial = count * np.log(left) + PENALTY * basis.shape[1]
+                chosen[trial < score] = len(fits)
+                score = np.minimum(score, trial)
+                fits.append((basis, weights))
+        best = int(np.argmax(self.means))
+        current, highest = self.means[best], np.full(count, -np.inf)
+        for index in np.unique(chosen):
+            own = chosen == index
+            expected = self.means[None, own]
+            if index >= 0:
+                expected = expected + fits[index][0] @ fits[index][1][:, own]
+            if own[best]:
+                current = expected[:, own[:best].sum()]
+            highest = np.maximum(highest, expected.max(axis=1))
+        return float((highest - current).mean())
 
 
 def _designs(columns: list[np.ndarray]) -> Iterator[np.ndarray]:
@@ -78,8 +100,9 @@ def partial_information(
     ]
     if len(benefit) < LEAST_DRAWS or benefit.shape[1] < 2:
         subsets = []
+    regression = _Regression(benefit)
     rows = [
-        (name, kind, ", ".join(names), evppi(benefit, parameters[names].to_numpy(float)))
+        (name, kind, ", ".join(names), regression.evppi(parameters[names].to_numpy(float)))
         for name, kind, names in subsets
     ]
     table = pd.DataFrame(rows, columns=["name", "kind", "parameters", "evppi"])

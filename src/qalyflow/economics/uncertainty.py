@@ -74,12 +74,12 @@ def summarise(draws: Draws, willingness_to_pay: float) -> tuple[pd.DataFrame, pd
 
 
 def intervals(draws: Draws, willingness_to_pay: float) -> pd.DataFrame:
-    rows = [
-        (strategy, name, column.mean(), *np.quantile(column, [0.025, 0.975]))
-        for name, values in draws.measures(willingness_to_pay)
-        for strategy, column in zip(draws.strategies, values.T, strict=True)
-    ]
-    return pd.DataFrame(rows, columns=["strategy", "measure", "mean", "low", "high"])
+    parts = []
+    for name, values in draws.measures(willingness_to_pay):
+        low, high = np.quantile(values, [0.025, 0.975], axis=0)
+        columns = {"measure": name, "mean": values.mean(axis=0), "low": low, "high": high}
+        parts.append(pd.DataFrame({"strategy": draws.strategies, **columns}))
+    return pd.concat(parts, ignore_index=True)
 
 
 def willingness_grid(willingness_to_pay: float, icers: pd.Series) -> np.ndarray:

@@ -16,6 +16,7 @@ from qalyflow.reports.look import Look
 from qalyflow.reports.sections import (
     cohort,
     deterministic,
+    external,
     inputs,
     probabilistic,
     publication,
@@ -59,9 +60,7 @@ def write_external_report(
 ) -> None:
     tables = StoredTables(folder)
     look = Look({key: key for key in tables["summary"]["strategy"]}, currency, willingness_to_pay)
-    report = Report(
-        "Cost-effectiveness analysis", source, list(publication.external_blocks(look, tables))
-    )
+    report = Report("Cost-effectiveness analysis", source, list(external.blocks(look, tables)))
     _write(report, folder / "report", FORMATS, own_figures="0")
     _write_tables([report], folder / WORKBOOK)
 

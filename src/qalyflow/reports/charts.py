@@ -10,6 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, to_rgb
 from matplotlib.figure import Figure as Drawing
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from qalyflow.economics.frontier import FRONTIER
@@ -41,16 +42,24 @@ def _plane_axes(axes: Axes, look: Look) -> None:
 
 
 def draw_frontier(look: Look, table: pd.DataFrame) -> Drawing:
+    """Strategies that `look` does not name are grey dots."""
+    is_named = table["strategy"].isin(list(look.strategies))
+    others = table[~is_named]
+    dots: dict[str, Any] = {"color": FAINT, "marker": ".", "markersize": 3, "linestyle": "none"}
     efficient = table[table["status"] == FRONTIER].sort_values("qalys")
     legend = strategy_key(look, look.strategies, points=True)
+    if len(others):
+        legend.append(Line2D([], [], label=f"Others ({len(others):,})", **dots))
     legend += [reference_line("Frontier", "-")] * (len(efficient) > 1) + [
         reference_line(look.threshold)
     ]
     drawing, (axes,) = frame(1, 3.4, legend)
+    if len(others):
+        axes.plot(others["incremental_qalys"], others["incremental_cost"], rasterized=True, **dots)
     axes.plot(
         efficient["incremental_qalys"], efficient["incremental_cost"], color=INK, linewidth=0.9
     )
-    for row in table.itertuples():
+    for row in table[is_named].itertuples():
         marker: dict[str, Any] = {
             "marker": look.marker(row.strategy),
             "markeredgecolor": "white",

@@ -17,6 +17,7 @@ PALETTE = (
     "#44AA99", "#999933", "#AA4499", "#DDCC77", "#555555",
 )  # fmt: skip
 MARKERS = "osD^vPX<>h"
+MOST_NAMED = 10
 _NAMES = {
     "cost": "cost",
     "qalys": "QALYs",
@@ -65,7 +66,10 @@ class Look:
         return f"“{self.strategies[strategy]}”"
 
     def all_named(self, strategies: Iterable[str]) -> str:
-        return listed(map(self.named, strategies))
+        names = [self.named(key) for key in strategies]
+        if len(names) > MOST_NAMED:
+            names[MOST_NAMED - 1 :] = [f"{len(names) - MOST_NAMED + 1:,} others"]
+        return listed(names)
 
     def against(self, measure: str) -> str:
         return f"incremental_{measure}" if self.compares else measure

@@ -82,7 +82,7 @@ def finding(look: Look, table: pd.DataFrame) -> str:
     verdict = f"{look.all_named(choice.leaders)} {'has' if len(choice.leaders) == 1 else 'share'}"
     of_all = "higher net benefit" if len(choice.leaders) == 1 else "same net benefit"
     if len(table) > 2:
-        of_all = f"highest net benefit of the {len(table)} strategies"
+        of_all = f"highest net benefit of the {len(table):,} strategies"
     return claims.sentences(
         f"At a willingness to pay of {look.threshold}, {verdict} the {of_all}"
         f"{' in this run' * (not choice.is_settled)}.",

@@ -1,4 +1,4 @@
-"""Report 07: the whole study for a journal or an agency. Also the report of `analyse`."""
+"""Report 07: the whole study for a journal or an agency."""
 
 from __future__ import annotations
 
@@ -7,21 +7,17 @@ from collections.abc import Iterator
 from qalyflow.economics.choice import Choice, Shift
 from qalyflow.reports import claims
 from qalyflow.reports.document import Block, Heading, Paragraph, Table, texts
-from qalyflow.reports.look import Look, listed
+from qalyflow.reports.look import listed
 from qalyflow.reports.sections import (
     cheers,
-    convergence,
     course,
-    decision,
     deterministic,
     methods,
     probabilistic,
     scenarios,
     univariate,
 )
-from qalyflow.reports.sections.results import Results, Tables, notes
-
-NO_DRAWS = "The file has no draws, so its numbers are taken as exact and no uncertainty is shown."
+from qalyflow.reports.sections.results import Results, notes
 
 
 def blocks(results: Results) -> Iterator[Block]:
@@ -113,24 +109,3 @@ def _provenance(results: Results) -> Table:
         " source that it loaded, and the version of qalyflow."
     )
     return Table("07 Reproducibility", "Versions, seed and input hashes.", columns, note)
-
-
-def external_blocks(look: Look, tables: Tables) -> Iterator[Block]:
-    has_draws = len(tables["draws"]) > 0
-    analysis = probabilistic.ANALYSIS if has_draws else "as given"
-    missing = claims.missing_uncertainty(tables) if has_draws else NO_DRAWS
-    yield from (Paragraph(f"Caution: {text}") for text in notes(tables, "caution"))
-    yield Heading("Findings")
-    yield Paragraph(decision.finding(look, tables["incremental"]))
-    yield Paragraph(missing or probabilistic.finding(look, tables, with_doubt=False))
-    yield Paragraph(f"The file was read as: {'; '.join(notes(tables, 'reading'))}.")
-    yield Heading("Results")
-    yield from decision.outcome_blocks(look, tables, "04", analysis)
-    yield from decision.frontier_blocks(look, tables["incremental"], "04", analysis)
-    if not missing:
-        yield Heading("Uncertainty")
-        yield from probabilistic.uncertainty_blocks(look, tables)
-        if look.compares:
-            yield Heading("Value of information")
-            yield from probabilistic.information_blocks(look, tables, str)
-        yield from convergence.blocks(look, tables["convergence"], "04", "Draws")

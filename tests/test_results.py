@@ -1,0 +1,146 @@
+"""Results made elsewhere: every layout gives the same answer, and every doubt is refused."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import FAULTS, PUBLIC, command, needs_public
+
+import qalyflow
+from qalyflow.economics.frontier import DOMINATED, frontier
+
+COSTS, EFFECTS = "100,300\n110,310\n90,290\n", "1.5,2.5\n1.4,2.4\n1.6,2.6\n"
+WIDE = "100,300,1.5,2.5\n110,310,1.4,2.4\n90,290,1.6,2.6\n"
+ROWS = "A,100,1.5,7\nB,300,2.5,9\n"
+
+
+@pytest.fixture
+def analyse(tmp_path):
+    def run(text, effects=None, parameters=None, **options):
+        paths = {}
+        for name, own in {"results": text, "effects": effects, "parameters": parameters}.items():
+            if own:
+                paths[name] = tmp_path / f"{name}.csv"
+                paths[name].write_text(own, "utf-8")
+        return qalyflow.analyse(wtp=1000, **paths, **options)
+
+    return run
+
+
+def named(header, rows):
+    return header + "".join(f"{i},{row}\n" for i, row in enumerate(rows.split(), 1))
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("Cost (A),Cost (B),QALYs (A),QALYs (B)\n" + WIDE, {}),
+        ("A_cost,B_cost,A_qaly,B_qaly\n" + WIDE, {}),
+        ("cost.A,cost.B,effect.A,effect.B\n" + WIDE, {}),
+        ("A total cost (£),B total cost (£),A total QALYs,B total QALYs\n" + WIDE, {}),
+        ("costA,costB,effB,effA\n100,300,2.5,1.5\n", {}),
+        ("c_A,c_B,e_A,e_B\n" + WIDE, {"columns": {"cost": "c_*", "qalys": "e_*"}}),
+        (",A,B\nCost,100,300\nQALYs,1.5,2.5\n", {}),
+        ("Outcome,A,B,Difference\nTotal costs (£),100,300,200\nQALYs,1.5,2.5,1\nICER,,,200\n", {}),
+        ("Strategy,Cost,Effect,Inc_Cost\n" + ROWS, {}),
+        (".strategy_names,.cost,.effect,cost\n" + ROWS, {}),
+        (",Costs (2019 USD),Discounted QALYs,Life years\n" + ROWS, {}),
+        ("Strategy,Cost (£000),QALYs\nA,0.1,1.5\nB,0.3,2.5\n", {"cost_unit": 1000}),
+        (
+            "Name,,Spend,Health\nA,,100,1.5\nB,,300,2.5\n",
+            {"columns": {"strategy": "A", "cost": "C", "qalys": "Health"}},
+        ),
+        ("A,B\n" + COSTS, {"effects": "B,A\n2.5,1.5\n2.4,1.4\n2.6,1.6\n"}),
+        (COSTS, {"effects": "A,B\n" + EFFECTS}),
+        (named("", COSTS), {"effects": named(",e.A,e.B\n", EFFECTS)}),
+        ("A,B\n" + COSTS, {"effects": EFFECTS.replace(",", ";").replace(".", ",")}),
+        ("A,B\n" + COSTS, {"effects": EFFECTS.replace(",", "\t")}),
+        (
+            "category,sample,strategy_id,costs\ndrug,1,A,5\ndrug,1,B,6\ntotal,1,A,100\ntotal,1,B,300\n",
+            {
+                "effects": "sample,strategy_id,qalys\n1,B,2.5\n1,A,1.5\n",
+                "where": {"category": "total"},
+            },
+        ),
+    ],
+)
+def test_layouts(analyse, text, options):
+    summary = analyse(text, **options)["summary"]
+    assert list(summary["strategy"]) == ["A", "B"]
+    assert summary[["cost", "qalys"]].to_numpy().ravel() == pytest.approx([100, 1.5, 300, 2.5])
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "words"),
+    [
+        ("Strategy,Incremental cost,QALYs,x\n" + ROWS, {}, 'cost="Incremental cost"'),
+        ("Strategy,Cost (discounted),QALYs,Cost (undiscounted)\n" + ROWS, {}, "could each be"),
+        ("Strategy,Cost,QALYs,Discounted cost\n" + ROWS, {}, "could each be"),
+        ("Strategy,Cost,Life years,x\n" + ROWS, {}, 'qalys="Life years"'),
+        ("Strategy,Cost (£000),QALYs,x\n" + ROWS, {}, "--cost-unit"),
+        ("Strategy,Cost ($m),QALYs,x\n" + ROWS, {"columns": {"cost": "B"}}, "--cost-unit"),
+        ("Outcome,Unit,A,B\nCost,£000,1,3\nQALYs,years,1,2\n", {}, "--cost-unit"),
+        ("Optimal Strategy,x,y,z\n" + ROWS, {}, "--column strategy="),
+        ("cost_A,cost_B,qaly_A,qaly_C\n" + WIDE, {}, "do not match"),
+        ("Cost (A),Cost (Total),QALY (A),QALY (Total)\n" + WIDE, {}, "name no strategy"),
+        ("inc_cost_A,inc_cost_B,qaly_A,qaly_B\n" + WIDE, {}, "incremental"),
+        ("A,B\n" + COSTS, {"effects": "A,C\n" + EFFECTS}, "do not match"),
+        (COSTS, {"effects": EFFECTS + "1.1,2.2\n"}, "4 draws.*has 3"),
+        (COSTS, {"effects": EFFECTS, "parameters": "p\n0.1\n0.2\n"}, "2 draws.*has 3"),
+        ("qaly1,qaly2\n" + EFFECTS, {"effects": "cost1,cost2\n" + COSTS}, "costs first"),
+        ("0,1\n" + COSTS, {"effects": "0,1\n" + EFFECTS}, "--header-row"),
+    ],
+)
+def test_doubts_are_refused(analyse, text, options, words):
+    with pytest.raises(qalyflow.InputError, match=words) as caught:
+        analyse(text, **options)
+    assert "did you mean" not in str(caught.value)
+
+
+def test_the_command_names_a_column(tmp_path):
+    path = FAULTS / "results" / "results.csv"
+    done = command("analyse", path, "--wtp", 1, "--out", tmp_path, "--column", "qalys=C")
+    assert "5,000 per QALY" in done.stdout
+    assert qalyflow.analyse(path, 1)["incremental"]["icer"][1] == pytest.approx(1000 / 0.2)
+
+
+def test_a_wide_file_keeps_its_parameter():
+    tables = qalyflow.analyse(FAULTS / "results" / "wide.csv", 20_000)
+    assert tables["incremental"]["icer"][1] == pytest.approx(2000 / 0.2)
+    assert list(tables["parameters"]) == ["draw", "p_cure"]
+
+
+@needs_public
+def test_treeage():
+    tables = qalyflow.analyse(PUBLIC / "PSA_primary.csv", 50_000)
+    assert round(tables["incremental"]["icer"][1]) == 67_407
+    assert all(name.startswith("d_") for name in tables["parameters"].columns[1:])
+
+
+@needs_public
+def test_savi():
+    files = {part: PUBLIC / f"savi_brennan_{part}.csv" for part in ("effects", "parameters")}
+    tables = qalyflow.analyse(PUBLIC / "savi_brennan_costs.csv", 10_000, **files)
+    assert round(tables["information"].set_index("wtp")["evpi"][10_000], 2) == 1165.63
+    assert len(tables["partial_information"]) == 19
+
+
+def test_dominance_among_many_with_ties():
+    cost, gain = np.random.default_rng(1).integers(0, 25, (2, 300))
+    gain = gain + cost
+    beaten = [
+        ((cost <= c) & (gain >= q) & ((cost < c) | (gain > q))).any()
+        for c, q in zip(cost, gain, strict=True)
+    ]
+    assert [status == DOMINATED for status in frontier(cost, gain)[0]] == beaten
+
+
+def test_the_limit_on_strategies_and_a_short_report(tmp_path):
+    steps = np.arange(5001)
+    rows = pd.DataFrame({"strategy": [f"s{i}" for i in steps], "cost": steps**2, "qalys": steps})
+    with pytest.raises(qalyflow.InputError, match="limit of 5,000"):
+        qalyflow.analyse(rows, 200)
+    assert len(qalyflow.analyse(rows[:5000], 200)["summary"]) == 5000
+    qalyflow.analyse(rows[:300], 200, out=tmp_path)
+    report = (tmp_path / "report.html").read_text("utf-8")
+    assert "“s100” has the highest" in report and report.count("<tr") < 60
+    assert len(pd.read_excel(tmp_path / "tables.xlsx", "04 Outcomes")) > 300
