@@ -42,6 +42,7 @@ def named(header, rows):
         (",A,B\nCost,100,300\nQALYs,1.5,2.5\n", {}),
         ("Outcome,A,B,Difference\nTotal costs (£),100,300,200\nQALYs,1.5,2.5,1\nICER,,,200\n", {}),
         ("Strategy,Cost,Effect,Inc_Cost\n" + ROWS, {}),
+        ("Strategy,Cost,Effect (QALYs),Cost/QALY\n" + ROWS, {}),
         (".strategy_names,.cost,.effect,cost\n" + ROWS, {}),
         (",Costs (2019 USD),Discounted QALYs,Life years\n" + ROWS, {}),
         ("Strategy,Cost (£000),QALYs\nA,0.1,1.5\nB,0.3,2.5\n", {"cost_unit": 1000}),
@@ -82,6 +83,10 @@ def test_layouts(analyse, text, options):
         ("Optimal Strategy,x,y,z\n" + ROWS, {}, "--column strategy="),
         ("cost_A,cost_B,qaly_A,qaly_C\n" + WIDE, {}, "do not match"),
         ("Cost (A),Cost (Total),QALY (A),QALY (Total)\n" + WIDE, {}, "name no strategy"),
+        ("cost_A,cost_disc_A,qaly_A,x\n" + WIDE, {}, "could each be"),
+        ("Strategy,Cost (0% discount),QALYs,x\n" + ROWS, {}, "undiscounted"),
+        ("Strategy,Cost,Effectiveness (LY),x\n" + ROWS, {}, "life years"),
+        (COSTS, {"effects": "DALY1,DALY2\n" + EFFECTS}, "another effect"),
         ("inc_cost_A,inc_cost_B,qaly_A,qaly_B\n" + WIDE, {}, "incremental"),
         ("A,B\n" + COSTS, {"effects": "A,C\n" + EFFECTS}, "do not match"),
         (COSTS, {"effects": EFFECTS + "1.1,2.2\n"}, "4 draws.*has 3"),
@@ -143,4 +148,4 @@ def test_the_limit_on_strategies_and_a_short_report(tmp_path):
     qalyflow.analyse(rows[:300], 200, out=tmp_path)
     report = (tmp_path / "report.html").read_text("utf-8")
     assert "“s100” has the highest" in report and report.count("<tr") < 60
-    assert len(pd.read_excel(tmp_path / "tables.xlsx", "04 Outcomes")) > 300
+    assert len(pd.read_excel(tmp_path / "tables.xlsx", "04 Outcomes", engine="openpyxl")) > 300

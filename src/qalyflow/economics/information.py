@@ -39,7 +39,8 @@ class _Regression:
         columns = [(x - x.mean()) / x.std() for x in parameters.T if np.ptp(x) > 0]
         count = len(self.centred)
         score = count * np.log(self.squares + self.floor)
-        chosen, fits = np.full(len(score), -1), []
+        chosen = np.full(len(score), -1)
+        fits: list[tuple[np.ndarray, np.ndarray]] = []
         most = max(min(count / DRAWS_PER_TERM, MOST_TERMS), len(columns))
         for terms in _designs(columns) if columns else ():
             if terms.shape[1] <= most < count - 2:

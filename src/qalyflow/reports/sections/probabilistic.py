@@ -210,7 +210,7 @@ def information_blocks(look: Look, tables: Tables, label: Callable[[str], str]) 
     draw = partial(draw_panels, look, panels, look.in_money("Per person"), look.threshold)
     yield Figure(
         "04_information",
-        "The expected loss of each strategy, and EVPI, which is the least of them.",
+        "The expected loss of each strategy, and EVPI, which is the least of any strategy.",
         draw,
     )
     columns = [

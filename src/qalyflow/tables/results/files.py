@@ -11,7 +11,7 @@ from qalyflow.errors import InputError, Place, quoted
 from qalyflow.tables.cells import as_text, is_number, plain_name
 from qalyflow.tables.reading import Reading
 from qalyflow.tables.results import across, opening, outcomes
-from qalyflow.tables.results.headings import is_comparison, read_heading
+from qalyflow.tables.results.headings import is_comparison, is_other_effect, read_heading
 from qalyflow.tables.results.one_file import pick, read_one_file
 from qalyflow.tables.results.parameters import read_parameters
 from qalyflow.tables.results.request import Found, Request, shown
@@ -25,6 +25,7 @@ _INITIAL = {
 }
 
 
+@opening.long_lines()
 def read_results(request: Request) -> tuple[Found, list[Reading]]:
     if request.effects:
         sheets = [opening.open_draws(path, request) for path in (request.path, request.effects)]
@@ -98,7 +99,7 @@ def _strategies(sheet: Sheet, part: str, request: Request) -> dict[int, str]:
         return pick(sheet, [part], [], request, by_strategy=True)[part].members
     if name:
         opening.named_column(sheet, name, request)
-    members = {}
+    members: dict[int, str] = {}
     for j, header in enumerate(sheet.headers):
         if j in skipped:
             continue
@@ -112,6 +113,7 @@ def _strategies(sheet: Sheet, part: str, request: Request) -> dict[int, str]:
                 f" right, {outcomes.flag(part, header)}",
             )
         marks |= {"life years"} if heading and heading.kind == "life_years" else set()
+        marks |= {"another effect than QALYs"} if is_other_effect(header) else set()
         if marks and not name:
             raise sheet.place(column=j).error(
                 f"this reads as {' and '.join(sorted(marks))}",

@@ -23,8 +23,8 @@ _OUTCOME = "|".join(f"(?P<{kind}>{_word(words)})" for kind, words in _OUTCOMES.i
 _TOTAL = "total|tot|mean|expected|average|avg|lifetime|per (?:patient|person)"
 _MONEY = "[£$€¥]|" + _word("gbp|usd|eur|euros?|cad|aud|nzd|chf|sek|nok|dkk|jpy|cny|us(?=[$])")
 _MARKS = {
-    "undiscounted": _word("(?:un|non|not) disc(?:ounted)?"),
-    "discounted": _word("discounted|disc"),
+    "undiscounted": _word("(?:un|non|not) disc(?:ounted)?") + r"|(?<![\d.,])0 ?% (?i:disc\w*)",
+    "discounted": _word("discounted|discount|disc"),
     "incremental": "[Δ∆]|"
     + _word("incremental|increment|incr?|delta|diff|difference|gained|gain|lyg|saved|vs|versus"),
 }
@@ -37,10 +37,14 @@ _SCALE = re.compile(
 )
 _TIME_UNIT = re.compile(r"[(\[](?:in )?(?:months|weeks|days)[)\]]", re.IGNORECASE)
 _DERIVED = re.compile(
-    _word("i?n[mh]b|inb|icers?|net (?:monetary |health )?benefits?|(?:per|/) qaly|cost effective")
-    + r"|^(?i:C/E|\.d(?:cost|effect)$|\.n_indiv$)"
+    _word("i?n[mh]b|inb|icers?|net (?:monetary |health )?benefits?|per qaly|cost effective")
+    + r"|(?i:/ ?qaly)|^(?i:C/E|d(?:cost|qaly)|\.d(?:cost|effect)$|\.n_indiv$)"
 )
-_SPREAD = re.compile(_word("se|sd|stdev|std dev|lcl|ucl|variance"))
+_MARK_AT_END = re.compile(
+    r"(?i)^(?:(?:un)?discounted|incremental)[ _.]|^(?:(?:un)?disc|incr?|diff)[_.]"
+    r"|[ _.,]+(?:(?:un)?discounted|incremental)$|[_.](?:(?:un)?disc|incr?|diff)$"
+)
+_OTHER_EFFECT = re.compile(_word("dalys?|qalms?|qalds?|ylls?|ylds?|deaths|averted"))
 _QUALIFIER = "|".join([_word(_TOTAL), *_MARKS.values(), _MONEY])
 _GAP = r"[\s_.:,;|/–-]*"
 _FIRST = re.compile(
@@ -72,6 +76,11 @@ def scale_in(header: str) -> str:
 def marks_in(text: str) -> frozenset[str]:
     marks = {mark for mark, pattern in _MARKS.items() if re.search(pattern, text)}
     return frozenset(marks - {"discounted"} if "undiscounted" in marks else marks)
+
+
+def is_other_effect(header: str) -> bool:
+    """Whether a header names an effect of which more is not better, or not in years."""
+    return _OTHER_EFFECT.search(header) is not None
 
 
 def is_derived(header: str) -> bool:
@@ -112,10 +121,10 @@ def read_heading(header: str) -> Heading | None:
     elif re.search(_QUALIFIER, rest) and _ONLY_QUALIFIERS.fullmatch(rest):
         said.append(rest)
         rest = ""
-    else:
-        said += re.findall(r"(?i)(?:^|[_.])(?:disc|incr?|diff)(?=$|[_.])", rest)
-    if _SPREAD.fullmatch(rest):
-        return None
+    said += _MARK_AT_END.findall(rest)
+    rest = _MARK_AT_END.sub("", rest)
+    if is_bracketed and (unit := re.fullmatch(_OUTCOME, rest)):  # as in Effect (QALYs)
+        kind, rest = str(unit.lastgroup) if kind == "effect" else kind, ""
     said += _SURE_MARK.findall(rest)
     style = "brackets" if is_bracketed else "after" if match.re is _FIRST else "before"
     return Heading(kind, rest, marks_in(" ".join(said)), style if rest else "")

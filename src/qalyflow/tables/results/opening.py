@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+import csv
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+from qalyflow import limits
 from qalyflow.errors import InputError, quoted
 from qalyflow.tables.cells import as_text, is_number, plain_name
+from qalyflow.tables.decoding import read_bytes
 from qalyflow.tables.grids import Grid, read_grid
 from qalyflow.tables.reading import Reading, ReadOptions
 from qalyflow.tables.results.request import Request, shown
@@ -55,7 +60,7 @@ def open_table(request: Request) -> Sheet:
 def open_draws(path: Path, request: Request) -> Sheet:
     """One of several files. Without a header, its columns are named 1, 2 and so on."""
     options, reading = request.options, Reading(path)
-    if options.header_row:
+    if options.header_row or (options.header_row is None and _starts_with_words(path)):
         return read_sheet(path, _expected(request), options)
     grid = _split_grid(options, reading)
     if not grid.rows or grid.header_is_first:
@@ -92,6 +97,24 @@ def open_draws(path: Path, request: Request) -> Sheet:
     return Sheet(
         headers, columns, numbers, NO_HEADER, options, grid.separator, page, reading, columns
     )
+
+
+def _starts_with_words(path: Path) -> bool:
+    """Spares a text file that plainly has a header a second reading."""
+    start = read_bytes(path, limits.TABLE_BYTES)[:1000].splitlines()[:1]
+    line = b"".join(start).decode("utf-8-sig", "replace").replace("\t", ",")
+    cells = re.split("[,;]", line)[1:-1]
+    return line.isprintable() and any(re.search("[A-Za-z]{4}", cell) for cell in cells)
+
+
+@contextmanager
+def long_lines() -> Iterator[None]:
+    """Under a separator that is only tried, a row of thousands of strategies is one cell."""
+    before = csv.field_size_limit(limits.TABLE_BYTES)
+    try:
+        yield
+    finally:
+        csv.field_size_limit(before)
 
 
 def _split_grid(options: ReadOptions, reading: Reading) -> Grid:
