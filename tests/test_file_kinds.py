@@ -40,6 +40,8 @@ def test_matrices_from_excel(name):
         *(f"{corner},Well,Sick,Dead\n{ROWS}" for corner in ("To", "Health state", "from \\ to")),
         "x,To Well,To Sick,To Dead\nFrom Sick,-,70%,30%\nFrom Well,80%,15%,5%\n",
         ",Well,Sick,Dead,Check\nWell,0.8,0.15,0.05,1\nSick,,0.7,0.3,1\n",
+        "x,Well,Sick,Dead,Check\nWell,0.8,0.15,0.05,TRUE\nSick,,0.7,0.3,TRUE\n",
+        "x,Well,Sick,Dead\nWell,0.8,0.15,0.05\nSick,,0.7,0.3\nDead,,,\n",
         "Yearly probabilities\n\nState,Dead,Sick,Well\nWell,0.05,0.15,0.8\nSick,0.3,0.7,\n",
     ],
 )
@@ -57,6 +59,7 @@ def test_rows_rounded_to_three_places_are_rescaled(tmp_path):
     ("rows", "words"),
     [
         ("Well,0.8,0.15,0.05,1\nDead,0,0,1,1\n", "none for 'Sick'"),
+        ("Well,0.8,0.15,0.05,1\nSick,,,,\nDead,0,0,1,1\n", "none for 'Sick'"),
         ("Well,0.8,,0.05,0.85\nSick,0,0.7,0.3,1\n", "sum to 0.85"),
         ("Well,0.8,0.15,0.05,0.5\nSick,0,0.7,0.3,1\n", "'Total' is 0.5"),
         ("Well,0.8,0.15,0.05,1\nSik,0,0.7,0.3,1\n", "no state 'Sik'"),

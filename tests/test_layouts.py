@@ -70,6 +70,18 @@ OFFICES = {
             ("Life expectancy (in years) at age x (ex)", e),
         )
     ),
+    "subtitles above": "".join(
+        f"Table of {sex}\nage,qx,ex\n" + lines(f"{{}},{q},{e}") + "\n" for _, sex, q, e in SEXES
+    )
+    + "Note: men abroad are left out\n",
+    "subtitles within": "age,qx,ex\n"
+    + "".join(f",{sex}\n" + lines(f"{{}},{q},{e}") for _, sex, q, e in SEXES),
+    "sex named once": "sex,age,qx,ex\n"
+    + "".join(sex + lines(f",{{}},{q},{e}") for _, sex, q, e in SEXES),
+    "keys with no header": ",,q(x),e(x)\n"
+    + "".join(lines(f"{sex},{{}} Jahre,{q},{e}") for _, sex, q, e in SEXES),
+    "codes with labels": "sex,age,qx,ex\n"
+    + "".join(lines(f"{s}:{sex},Y{{0}}:{{0}} years,{q},{e}") for s, sex, q, e in SEXES),
     "united nations": 'Year,Sex,Age (x),Age interval (n),"Central death rate m(x,n)",'
     '"Probability of dying q(x,n)",Expectation of life e(x)\n'
     + "".join(lines(f"2020,{sex},{{}},1,0.07,{q},{e}") for _, sex, q, e in SEXES),
@@ -118,6 +130,27 @@ def test_doubts_are_refused_with_the_line_that_settles_them(file, text, words):
     with pytest.raises(InputError, match=words) as caught:
         life(file(text))
     assert "did you mean" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "words"),
+    [
+        ("age,per 1000\n60,9\n61,10\n62,11\n", {"columns": {"mx": "B"}}, "per person"),
+        ("age,qx,new\n0,0.1,0.2\n", {"columns": {"risk": "new"}}, "no part of a life table"),
+        ("age,2019,2020\n0,0.1,0.2\n", {"columns": {"qx": "B"}, "year": "2020"}, "give one"),
+        ("age,qx\nMen 2019\n0,0.1\n1,0.1\nWomen 1990\n0,0.2\n1,0.2\n", {}, "Men 2019"),
+    ],
+)
+def test_what_would_be_misread_is_refused(file, text, keys, words):
+    with pytest.raises(InputError, match=words):
+        life(file(text), **keys)
+
+
+def test_no_column_is_passed_over_in_silence(file):
+    assert life(file("age,qx,new\n0,0.1,0.2\n"), columns={"mx": "new"})(0) == 0.2
+    path = file("age,qx,qx_male,qx_female\n0,0.2,0.3,0.1\n")
+    assert "both sexes" in "".join(life(path).readings[0].cautions)
+    assert not life(path, columns={"qx": "B"}).readings[0].cautions
 
 
 def test_a_record_of_words_is_no_second_header(file):

@@ -6,11 +6,12 @@ from dataclasses import replace
 
 from qalyflow.errors import Place, quoted
 from qalyflow.tables.addresses import CellRange
-from qalyflow.tables.cells import Row, as_text, is_value
+from qalyflow.tables.cells import SEX_COLUMNS, Row, as_text, is_value, plain_name
 from qalyflow.tables.footer import Footer, Shape
 from qalyflow.tables.grids import Grid
 from qalyflow.tables.header import SAMPLE_ROWS, find_header
 from qalyflow.tables.reading import Reading, ReadOptions
+from qalyflow.tables.subtitles import by_subtitle
 from qalyflow.tables.tiers import Parts, column_names, column_parts, header_rows
 
 
@@ -50,6 +51,11 @@ def cut_out_table(
         reading.note(f"header in rows {grid.rows[start][0]} to {grid.rows[tiers[-1]][0]}")
     elif not grid.header_is_first:
         reading.note(f"header in row {header_row}")
+    sexes: dict[int, str] = {}
+    lacks_sex = "sex" in expected and not {*map(plain_name, headers)} & {*SEX_COLUMNS}
+    if lacks_sex and not is_one_row and (blocks := by_subtitle(grid.rows, tiers)):
+        body, sexes = blocks
+        reading.note("each block's sex is in its subtitle")
     if not grid.header_is_first:
         body = _without_repeats(grid.rows[main], body, options, reading)
     end = max(len(body) - (options.footer_rows or 0), 0)
@@ -65,6 +71,9 @@ def cut_out_table(
         _doubt_header(grid.rows[:start], header_row, Shape(body, len(headers)), options, reading)
         if len(headers) == 1:
             _doubt_gaps(body, header_row, grid.hidden, options, reading)
+    if sexes:
+        body = [(n, [*cells, *[""] * (len(headers) - len(cells)), sexes[n]]) for n, cells in body]
+        headers, parts = [*headers, "sex"], [*parts, ("sex",)]
     return header_row, headers, parts, body
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 from qalyflow.errors import InputError, quoted
 from qalyflow.tables.ages import are_worded_ages, read_age
-from qalyflow.tables.cells import AGE_COLUMNS, SEX_COLUMNS, Cell, as_text, plain_name
+from qalyflow.tables.cells import AGE_COLUMNS, SEX_COLUMNS, Cell, as_text, plain_name, read_sex
 from qalyflow.tables.header import sex_in_name
 from qalyflow.tables.measures import OTHER_AGE_COLUMNS, measure_in
 from qalyflow.tables.sheet import Sheet
@@ -20,6 +20,8 @@ _OTHER_YEAR_COLUMNS = ("time_period", "ref_date", "time", "period")
 _VALUE_COLUMNS = ("value", "obs_value", "wert", "valeur")
 _BARE = ("qx", "q_x", "nqx", "mx", "m_x", "nmx", "lx", "l_x", "ex", "e_x")
 EXPECTED = (*AGE_COLUMNS, *OTHER_AGE_COLUMNS, *SEX_COLUMNS, *_YEAR_COLUMNS, *_BARE)
+_PARTS = (*EXPECTED, *_VALUE_COLUMNS, *_OTHER_YEAR_COLUMNS, "indicator", "sex")
+_CODE_AND_LABEL = re.compile(r"([MFT]|Y(?:_LT|_GE)?[0-9]+(?:-[0-9]+)?): ?\S.*")
 _FLAGGED = re.compile(r"([0-9]+(?:\.[0-9]+)?|:) [bdeps]{1,3}")  # break, estimate and the like
 _NOT_GIVEN = (":", "..")
 
@@ -34,9 +36,11 @@ class Measure:
 
 class LifeLayout:
     def __init__(self, sheet: Sheet, year: str | None) -> None:
-        self.sheet = sheet = _one_year(sheet, year)
+        _refuse_unknown_parts(sheet)
+        sheet = _with_sexes_named(_one_year(sheet, year))
         self.age = _age_column(sheet)
         self.sex = sheet.find(*SEX_COLUMNS)
+        self.sheet = sheet = _with_plain_keys(sheet, self.age, self.sex)
         self.indicator = None
         if not any(_measure_of(sheet, j) in ("qx", "mx") for j in range(len(sheet.headers))):
             self.indicator = _indicator_column(sheet)
@@ -78,6 +82,17 @@ class LifeLayout:
             return None
         bare = [j for j in found if plain_name(sheet.headers[j]) in (*_BARE, *_VALUE_COLUMNS)]
         bare = [j for j in bare if plain_name(sheet.headers[j]) == part] or bare
+        passed_over = {_sex_of(sheet, j) for j in range(len(sheet.headers)) if j in found}
+        passed_over |= set(map(read_sex, sheet.options.columns))
+        is_stated = part in sheet.options.columns
+        if bare and part in ("qx", "mx") and not is_stated and passed_over >= {"male", "female"}:
+            sheet.caution(
+                None,
+                bare[0],
+                "this column is read for both sexes, though each has one of its own. Confirm it"
+                f" with {sheet.options.column_setting(part, sheet.letters[bare[0]])}, or leave it"
+                " out of the file or of `range`",
+            )
         by_sex: dict[str | None, list[int]] = defaultdict(list)
         for j in bare or found:
             by_sex[None if bare else _sex_of(sheet, j)].append(j)
@@ -117,6 +132,41 @@ class LifeLayout:
         return sheet.subset(kept)
 
 
+def _refuse_unknown_parts(sheet: Sheet) -> None:
+    """Else a column that the user has chosen would be passed over for one with a usual name."""
+    known = {*_PARTS, *map(plain_name, sheet.options.where)}
+    for part in sheet.options.columns:
+        name = plain_name(part)
+        if not (name in known or measure_in(part) or sex_in_name(name) or YEAR.fullmatch(part)):
+            raise sheet.place().error(
+                f"`columns` names {quoted(part)}, which is no part of a life table",
+                "use age, sex, year, qx, mx, lx, ex, value, male or female",
+            )
+
+
+def _with_sexes_named(sheet: Sheet) -> Sheet:
+    """A column with no header is known by its cells."""
+    if sheet.find(*SEX_COLUMNS) is None:
+        for j, cells in enumerate(sheet.columns):
+            if not sheet.headers[j] and {*map(read_sex, set(cells))} >= {"male", "female"}:
+                return replace(sheet, headers=[*sheet.headers[:j], "sex", *sheet.headers[j + 1 :]])
+    return sheet
+
+
+def _with_plain_keys(sheet: Sheet, age: int, sex: int | None) -> Sheet:
+    """Codes lose their labels, as in `M:Males`, and a sex that only heads its block fills it."""
+    columns = list(sheet.columns)
+    for j in {age, age if sex is None else sex}:
+        matches = (_CODE_AND_LABEL.fullmatch(as_text(cell)) for cell in columns[j])
+        columns[j] = [m[1] if m else cell for m, cell in zip(matches, columns[j], strict=True)]
+    if sex is not None:
+        sexes, ages = columns[sex], columns[age]
+        if all((cell != "") == (own == ages[0]) for cell, own in zip(sexes, ages, strict=True)):
+            for i in range(1, len(sexes)):
+                sexes[i] = sexes[i - 1] if sexes[i] == "" else sexes[i]
+    return replace(sheet, columns=columns)
+
+
 def _measure_of(sheet: Sheet, column: int) -> str | None:
     return measure_in(" ".join(sheet.parts[column]))
 
@@ -138,8 +188,9 @@ def _age_column(sheet: Sheet) -> int:
         found = [j for j, parts in enumerate(sheet.parts) if name in map(plain_name, parts)]
         if found and all(sheet.columns[j] == sheet.columns[found[0]] for j in found):
             return found[0]
-    if not sheet.headers[0] and are_worded_ages(sheet.columns[0]):
-        return 0
+    unnamed = [j for j, header in enumerate(sheet.headers) if not header]
+    if len(found := [j for j in unnamed if are_worded_ages(sheet.columns[j])]) == 1:
+        return found[0]
     raise sheet.missing_column("age")
 
 
@@ -173,6 +224,11 @@ def _one_year(sheet: Sheet, year: str | None) -> Sheet:
         raise sheet.place().error(
             f"no column of {sheet.listed()} holds years",
             f"remove `year`, or name that column with {sheet.options.column_setting('year', 'A')}",
+        )
+    if chosen := sorted({"qx", "mx", "value"} & {*sheet.options.columns}):
+        raise sheet.place().error(
+            f"the years stand across the header, so both `year` and `columns` pick the {chosen[0]}",
+            "give one of them",
         )
     if year not in years:
         raise _which_year(sheet, years, None, f", but not {quoted(year)}")

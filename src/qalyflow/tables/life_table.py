@@ -15,12 +15,14 @@ from qalyflow.tables.cells import as_text, plain_name
 from qalyflow.tables.graduation import graduated
 from qalyflow.tables.life_layout import EXPECTED, LifeLayout, Measure
 from qalyflow.tables.lookup import Entry, Lookup, Series, build_series, group_entries
+from qalyflow.tables.measures import measure_in
 from qalyflow.tables.reading import ReadOptions
 from qalyflow.tables.sheet import read_sheet
 
 # Some tables count only whole years of life, which is half a year less.
 MOST_YEARS_APART = 0.6
 FEWEST_ALIVE = 0.01  # beyond, a table's way of closing decides its life expectancy
+HIGHEST_RATE = 2  # a year: several times that of any population before the age of 100
 CERTAIN_DEATH = math.inf
 OLDEST_AGE = 110  # a table of single years that gets this far has closed of old age
 
@@ -84,6 +86,13 @@ def _read_rates(
                 )
             )
     problems.raise_any()
+    # One or two such values may be meant as certain death.
+    high = {e.value: e for e, _ in entries if e.value > HIGHEST_RATE and e.key.start < 100}
+    if len(high) > 2:
+        raise high[max(high)].place.error(
+            f"the death rates reach {max(high):g} a year for each person",
+            "give them per person, not per 100 or per 1,000",
+        )
     for column in found.columns.values():
         found.sheet.doubt_signs(column)
     groups = []
@@ -118,7 +127,8 @@ def _entries(layout: LifeLayout, found: Measure, sex: str | None) -> list[tuple[
 
 
 def _find_measure(layout: LifeLayout, stated: str | None) -> tuple[str, Measure]:
-    for measure in [stated] if stated else ["qx", "mx"]:
+    chosen = set(map(measure_in, layout.sheet.options.columns))
+    for measure in [stated] if stated else sorted(["qx", "mx"], key=lambda m: m not in chosen):
         if found := layout.find(measure):
             return measure, found
     found = layout.unnamed() if layout.indicator is None else None

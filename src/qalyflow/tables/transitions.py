@@ -158,8 +158,12 @@ def _read_stacked(sheet: Sheet, bands: list[Band], index: _StateIndex, problems:
     totals = [j for j in others if j != origin and squares.is_total(sheet.headers[j], states)]
     columns = [j for j in others if j not in (origin, *totals) and sheet.headers[j] != ROW_NAMES]
     if origin is not None:
+        # A blank row counts as no row, which only the dead may have.
         kept = [
-            i for i, name in enumerate(sheet.columns[origin]) if not squares.is_total(name, states)
+            i
+            for i, name in enumerate(sheet.columns[origin])
+            if not squares.is_total(name, states)
+            if i == 0 or bands[i] != bands[i - 1] or any(sheet.columns[j][i] != "" for j in columns)
         ]
         sheet, bands = sheet.subset(kept), [bands[i] for i in kept]
     sheet = squares.with_zeros(sheet, columns)
@@ -171,7 +175,7 @@ def _read_stacked(sheet: Sheet, bands: list[Band], index: _StateIndex, problems:
                 index(squares.bare_state(sheet.headers[j], states), sheet.place(column=j))
             )
     problems.raise_any()
-    for j in totals:
+    for j in filter(sheet.holds_values, totals):  # a check may say TRUE or OK
         sums = np.sum(list(values.values()), axis=0).tolist()
         squares.check_totals(sheet, j, sums, _rounding(np.array(list(values.values())).T))
     if origin is None and columns and sheet.headers[0] == ROW_NAMES:
@@ -239,7 +243,8 @@ def _matrix(
             problems.add(
                 place.error(
                     f"the dead in '{states[origin]}' move to the living state '{states[target]}'",
-                    "set that probability to 0, or check the order of the rows",
+                    "set that probability to 0, or check the order of the rows, and that each row"
+                    " is the state that people leave",
                 )
             )
     for state, total in enumerate(matrix.sum(axis=1)):
