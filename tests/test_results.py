@@ -149,3 +149,48 @@ def test_the_limit_on_strategies_and_a_short_report(tmp_path):
     report = (tmp_path / "report.html").read_text("utf-8")
     assert "“s100” has the highest" in report and report.count("<tr") < 60
     assert len(pd.read_excel(tmp_path / "tables.xlsx", "04 Outcomes", engine="openpyxl")) > 300
+
+
+@pytest.mark.parametrize("title", ["Results (£000)", "All costs in thousands", "Costs in $m"])
+def test_a_unit_in_the_title_must_be_settled(analyse, title):
+    text = f"{title}\n\nStrategy,Cost,QALYs\nA,0.1,1.5\nB,0.3,2.5\n"
+    with pytest.raises(qalyflow.InputError, match="--cost-unit"):
+        analyse(text)
+    assert list(analyse(text, cost_unit=1000)["summary"]["cost"]) == pytest.approx([100, 300])
+
+
+@pytest.mark.parametrize("title", ["Mean costs in 1000 runs", '"Threshold £20,000"'])
+def test_an_amount_in_the_title_is_no_unit(analyse, title):
+    text = f"{title}\n\nStrategy,Cost,QALYs\nA,100,1.5\nB,300,2.5\n"
+    assert list(analyse(text)["summary"]["cost"]) == [100, 300]
+
+
+def test_an_unclear_decimal_mark_names_the_flag(analyse):
+    with pytest.raises(qalyflow.InputError, match="--decimal"):
+        analyse("Strategy;Cost;QALYs\nA;1,200;1\nB;1,300;2\n")
+
+
+@pytest.mark.parametrize("name", ["Payer Spend", "Payer", "B"])
+def test_a_column_is_named_in_a_header_of_two_rows(analyse, name):
+    text = ",Payer,Society,Health\nStrategy,Spend,Spend,QALYs\nA,100,1,1.5\nB,300,2,2.5\n"
+    assert list(analyse(text, columns={"cost": name})["summary"]["cost"]) == [100, 300]
+
+
+@pytest.mark.parametrize("name", ["Incremental", "B vs A"])
+def test_a_row_of_differences_is_no_strategy(analyse, name):
+    text = f"Strategy,Cost,QALYs\nA,100,1\nB,300,3\n{name},200,2\n"
+    with pytest.raises(qalyflow.InputError, match="difference of two strategies"):
+        analyse(text)
+    assert list(analyse(text, footer_rows=1)["summary"]["strategy"]) == ["A", "B"]
+    assert len(analyse(text.replace("200", "700"))["summary"]) == 3
+
+
+def test_dalys_named_as_qalys_bring_a_caution(analyse):
+    notes = analyse("Strategy,Cost,DALYs\nA,100,3\nB,300,1\n", columns={"qalys": "DALYs"})["notes"]
+    assert notes["text"].str.contains("more is better").any()
+
+
+def test_letters_are_not_taken_for_strategies_of_those_names(analyse):
+    text = "Strategy,Spend,Health\nA,100,1\nB,300,2\nC,600,3\n"
+    summary = analyse(text, columns={"cost": "B", "qalys": "C"})["summary"]
+    assert list(summary["cost"]) == [100, 300, 600]

@@ -120,8 +120,7 @@ def _with_packed_keys_split(text: str) -> str:
 def _split(path: Path, text: str, separator: str) -> Iterator[Row]:
     lines = (line.rstrip("\n") + "\n" for line in io.StringIO(text))
     if separator.startswith(" "):
-        gap = re.compile(r" {2,}|\t" if separator == "  " else r'[ \t]+(?=(?:[^"]*"[^"]*")*[^"]*$)')
-        lines = (gap.sub("\t", line.strip()) for line in lines)
+        lines = (_with_tabs(line.strip(), separator) for line in lines)
         separator = "\t"
     reader = csv.reader(lines, delimiter=separator or "\x1f", skipinitialspace=True)
     number = 1
@@ -138,6 +137,14 @@ def _split(path: Path, text: str, separator: str) -> Iterator[Row]:
         raise Place(str(path), number, unit="row").error(
             f"the row cannot be split into cells ({error})", "close or remove the quotation mark"
         ) from None
+
+
+def _with_tabs(line: str, separator: str) -> str:
+    if separator == "  ":
+        return re.sub(r" {2,}|\t", "\t", line)
+    pieces = line.split('"')  # counted from the end, every other one is outside quotation marks
+    pieces[::-2] = [re.sub(r"[ \t]+", "\t", piece) for piece in pieces[::-2]]
+    return '"'.join(pieces)
 
 
 def _joins_records(cells: Sequence[str], separator: str) -> bool:

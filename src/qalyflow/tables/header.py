@@ -32,6 +32,10 @@ def names_in(cells: Sequence[Cell], expected: set[str]) -> set[str]:
     return names & expected
 
 
+def _is_plain_number(cell: Cell) -> bool:
+    return isinstance(cell, str) and not cell.strip("0123456789.,-")
+
+
 def find_header(rows: list[Row], expected: set[str], aligned: bool = False) -> Header | None:
     """The row that names most of the expected columns, or else the last text above the data."""
     if not rows:
@@ -39,18 +43,24 @@ def find_header(rows: list[Row], expected: set[str], aligned: bool = False) -> H
     widths = Counter(len(cells) for _, cells in rows)
     width = max(widths, key=lambda w: (widths[w], w))
     has_number = [any(map(is_value, cells)) for _, cells in rows] + [False]
+    full = (i for i, (_, cells) in enumerate(rows) if has_number[i] and len(cells) >= width)
+    first_full = next(full, len(rows))
+    expects_numbers = any(not name.strip("0123456789_") for name in expected)
     scores = {}
     for index, (_, cells) in enumerate(rows):
         if aligned and len(cells) not in (width, width - 1):
             continue
-        names = {plain_name(cell) for cell in cells}
-        sexes = {sex_in_name(name) for name in names} - {None}
-        # Split at its spaces, a record's wordy indicator would seem to name several columns.
-        named = names & expected if aligned else names_in(cells, expected)
-        matches = len(named) + (len(sexes) == 2 and not has_number[index])
+        if "qx" not in expected or aligned:
+            # Split at its spaces, a record's wordy indicator would seem to name several columns.
+            words = cells if expects_numbers else [c for c in cells if not _is_plain_number(c)]
+            named = set(map(plain_name, words)) & expected
+        else:
+            named = names_in(cells, expected)
+        sexes = set() if has_number[index] else {sex_in_name(plain_name(c)) for c in cells} - {None}
+        matches = len(named) + (len(sexes) == 2)
         if matches or not has_number[index]:
             # Text below a full row of numbers is data or a footnote, never the header.
-            below_data = any(has_number[i] and len(rows[i][1]) >= width for i in range(index))
+            below_data = first_full < index
             wide = len(cells) >= max(width - 1, min(width, 2))
             scores[index] = (matches, not below_data, wide, has_number[index + 1], -index)
     if not scores:

@@ -312,7 +312,9 @@ class Sheet:
             if len(proofs) != 1 and ("," in unclear or self.separator == ";"):
                 raise self.place(self.columns[column].index(unclear), column).error(
                     f"{quoted(unclear)} is ambiguous: the mark may set off decimals or thousands",
-                    'name the decimal mark, with `decimal: ","` or `decimal: "."` beside `file`',
+                    "name the decimal mark, with "
+                    + " or ".join(self.options.setting("decimal", f'"{mark}"') for mark in ",.")
+                    + " beside `file`" * (not self.options.as_flags),
                 )
             if len(proofs) != 1 and self.separator != ",":
                 self.caution(

@@ -12,6 +12,7 @@ from qalyflow.errors import quoted
 from qalyflow.tables.cells import as_text, is_number
 from qalyflow.tables.results import outcomes
 from qalyflow.tables.results.headings import is_comparison, read_heading, scale_in
+from qalyflow.tables.results.opening import key_column
 from qalyflow.tables.results.outcomes import NOUNS, strategy_key
 from qalyflow.tables.results.request import Request, shown
 from qalyflow.tables.results.rows import draw_numbers
@@ -82,6 +83,11 @@ def stack(blocks: Mapping[str, Block], draws: pd.Series | None, request: Request
 
 def outcome_column(sheet: Sheet, request: Request) -> int | None:
     """The column whose cells name the outcomes, where each strategy has one column."""
+    if (
+        request.named("cost") in sheet.letters
+        and key_column(sheet, "strategy", request) is not None
+    ):
+        return None  # B is then a column's letter, though a strategy may be named so too
     for column, cells in enumerate(sheet.columns[:3]):
         labels = {cell for cell in cells if isinstance(cell, str) and not is_number(cell)}
         headings = filter(None, map(read_heading, labels))

@@ -31,6 +31,9 @@ def read_results(request: Request) -> tuple[Found, list[Reading]]:
         sheets = [opening.open_draws(path, request) for path in (request.path, request.effects)]
     else:
         sheets = [opening.open_table(request)]
+    held = [["cost"], ["qalys"]] if request.effects else [["cost", "qalys"]]
+    for sheet, parts in zip(sheets, held, strict=True):
+        opening.doubt_titles(sheet, request, parts)
     for name, wanted in request.where.items():
         if all(sheet.find(name) is None for sheet in sheets):
             raise (

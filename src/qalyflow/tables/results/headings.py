@@ -73,6 +73,14 @@ def scale_in(header: str) -> str:
     return found[0] if found else ""
 
 
+def money_scale_in(title: str) -> str:
+    """The same in a sentence about money, where £1,000 or `per 1000` may be an amount."""
+    if not re.search(f"{_MONEY}|{_word(_OUTCOMES['cost'])}", title):
+        return ""
+    scales = (found[0] for found in _SCALE.finditer(title))
+    return next((s for s in scales if not re.search(r"1.*0$|^(?i:million|thousand)$", s)), "")
+
+
 def marks_in(text: str) -> frozenset[str]:
     marks = {mark for mark, pattern in _MARKS.items() if re.search(pattern, text)}
     return frozenset(marks - {"discounted"} if "undiscounted" in marks else marks)

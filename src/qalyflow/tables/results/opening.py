@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -15,6 +15,7 @@ from qalyflow.tables.cells import as_text, is_number, plain_name
 from qalyflow.tables.decoding import read_bytes
 from qalyflow.tables.grids import Grid, read_grid
 from qalyflow.tables.reading import Reading, ReadOptions
+from qalyflow.tables.results.headings import money_scale_in, scale_in
 from qalyflow.tables.results.request import Request, shown
 from qalyflow.tables.sheet import ROW_NAMES, Sheet, read_sheet
 
@@ -99,6 +100,30 @@ def open_draws(path: Path, request: Request) -> Sheet:
     )
 
 
+def doubt_titles(sheet: Sheet, request: Request, parts: Collection[str]) -> None:
+    """A unit such as £000 may be stated only above the header."""
+    unstated = [part for part in parts if request.unit(part) is None]
+    if sheet.header_row <= 1 or not unstated:
+        return
+    expected = set(map(plain_name, _expected(request)))
+    for number, cells in read_grid(expected, sheet.options, Reading(sheet.reading.path)).rows:
+        if number >= sheet.header_row:
+            break
+        title, place = ",".join(map(as_text, cells)), sheet.reading.row(number)
+        if scale := money_scale_in(title):
+            if "cost" in unstated:
+                raise place.error(
+                    f"{quoted(scale)} above the header says that costs are not in whole units",
+                    "say what to multiply them by, as in `--cost-unit 1000` or `--cost-unit 1`",
+                )
+        elif scale := scale_in(title):  # it may count draws, as in `mean in 1000 runs`
+            sheet.reading.caution(
+                place,
+                f"this says {quoted(scale)}, but the numbers are read as they stand. If it is their"
+                " unit, give `--cost-unit` or `--effect-unit`",
+            )
+
+
 def _starts_with_words(path: Path) -> bool:
     """Spares a text file that plainly has a header a second reading."""
     start = read_bytes(path, limits.TABLE_BYTES)[:1000].splitlines()[:1]
@@ -148,26 +173,21 @@ def is_pattern(sheet: Sheet, name: str) -> bool:
 
 
 def named_column(sheet: Sheet, name: str, request: Request) -> int:
-    """By its header or, failing that, its letter."""
-    for same in (str, str.casefold, plain_name):
-        found = [j for j, h in enumerate(sheet.headers) if same(h) == same(" ".join(name.split()))]
+    """By its header, whole or in any one of its rows, or by its letter."""
+    whole = [{h, " ".join(parts)} for h, parts in zip(sheet.headers, sheet.parts, strict=True)]
+    letters = [{letter} for letter in sheet.letters]
+    tiers = [set(parts) for parts in sheet.parts]
+    by_header = [(whole, same) for same in (str, str.casefold, plain_name)]
+    for names, same in (*by_header, (letters, str), (tiers, plain_name)):
+        wanted = same(" ".join(name.split()))
+        found = [j for j, own in enumerate(names) if wanted in map(same, own)]
         if len(found) == 1:
             return found[0]
         if found:
             raise sheet.place().error(
-                f"{len(found)} columns are named {quoted(name)}", "give the letter of the one meant"
+                f"{len(found)} columns are named {quoted(name)}: {sheet.listed(found)}",
+                "give the letter of the one meant",
             )
-    if re.fullmatch("[A-Z]{1,3}", name):
-        index = sum(26**i * (ord(letter) - 64) for i, letter in enumerate(reversed(name))) - 1
-        # A sheet leaves out empty columns, which letters count.
-        expected = set(map(plain_name, _expected(request)))
-        grid = read_grid(expected, sheet.options, Reading(sheet.reading.path))
-        kept = {sheet.header_row, *sheet.rows}
-        filled = sorted(
-            {j for n, cells in grid.rows if n in kept for j, c in enumerate(cells) if c != ""}
-        )
-        if index in filled and len(filled) == len(sheet.headers):
-            return filled.index(index)
     raise sheet.place().error(
         f"there is no column {quoted(name)} among {shown(filter(None, sheet.headers))}",
         "give `--column` one of these, or a column's letter in capitals",

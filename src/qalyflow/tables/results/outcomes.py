@@ -10,7 +10,7 @@ import numpy as np
 
 from qalyflow.errors import InputError, quoted
 from qalyflow.tables.cells import plain_name
-from qalyflow.tables.results.headings import marks_in, read_heading, scale_in
+from qalyflow.tables.results.headings import is_other_effect, marks_in, read_heading, scale_in
 from qalyflow.tables.results.request import Request, shown
 from qalyflow.tables.sheet import Sheet
 
@@ -61,6 +61,12 @@ def stated(sheet: Sheet, part: str, members: dict[int, str], example: str) -> Fa
         )
     if part == "qalys" and heading and heading.kind == "life_years":
         sheet.reading.caution(sheet.place(), f"what is called QALYs here is {quoted(example)}")
+    if part == "qalys" and is_other_effect(example):
+        sheet.reading.caution(
+            sheet.place(),
+            f"{quoted(example)} is read as QALYs, of which more is better. If less is better, give"
+            " the amounts averted, or change their sign",
+        )
     return Family(part, marks, members, example)
 
 

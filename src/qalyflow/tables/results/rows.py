@@ -17,8 +17,9 @@ from qalyflow.tables.categories import (
     word_of,
 )
 from qalyflow.tables.cells import as_text, is_number, plain_name
+from qalyflow.tables.results.headings import is_comparison
 from qalyflow.tables.results.outcomes import amounts
-from qalyflow.tables.results.request import Request, shown
+from qalyflow.tables.results.request import MOST_LISTED, Request, shown
 from qalyflow.tables.sheet import Sheet
 
 
@@ -48,6 +49,7 @@ def read_rows(
     spelling = {name: first.setdefault(code(name), name) for name in table["strategy"].unique()}
     table["strategy"] = table["strategy"].map(spelling)
     _refuse_duplicates(sheet, strategy, table, set(outcomes.values()))
+    _refuse_increments(sheet, strategy, table)
     if draw is not None:
         short = table.groupby("draw")["strategy"].transform("size") < len(first)
         for index in table.index[short][:1]:
@@ -58,6 +60,23 @@ def read_rows(
                 "give every draw a row for each",
             )
     return table
+
+
+def _refuse_increments(sheet: Sheet, strategy: int, table: pd.DataFrame) -> None:
+    """A row such as `B vs A` is no strategy, if its numbers bear its name out."""
+    rows = table[table["draw"] == table["draw"].iloc[0]] if "draw" in table else table
+    if "cost" not in rows:
+        return
+    named = rows["strategy"].map(is_comparison).astype(bool)
+    costs = rows["cost"][~named].to_numpy()
+    for index in rows.index[named][:MOST_LISTED]:
+        gap = abs(rows["cost"][index])
+        if gap and any((abs(costs - cost - gap) <= 0.01 * gap).any() for cost in costs):
+            raise sheet.place(index, strategy).error(
+                f"{quoted(rows['strategy'][index])} reads as the difference of two strategies",
+                "remove such rows, or if they come last, give `--footer-rows N`; if it is a"
+                " strategy, rename it",
+            )
 
 
 def _refuse_duplicates(sheet: Sheet, strategy: int, table: pd.DataFrame, used: set[int]) -> None:
