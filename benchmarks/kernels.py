@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks import numpy_haemophilia, peers
 from benchmarks.measure import best_times, means, report, shipped, timed
-from qalyflow.stages.outcomes import base_case
+from qalyflow.running.outcomes import base_case
 
 # The people at which the peer is quickest for each life, and the ratio to reach.
 RACES = {

@@ -12,7 +12,7 @@ from typing import Any
 
 from qalyflow.engines.batch import run_cases
 from qalyflow.engines.moments import Moments
-from qalyflow.stages.outcomes import base_case
+from qalyflow.running.outcomes import base_case
 from qalyflow.study.patches import changes_from
 from qalyflow.study.study import Study, load_study
 

@@ -23,7 +23,7 @@ Location = str | PathLike[str]
 
 
 def _checked(study: Location, patch: Mapping[str, Any] | None, stage: str | None) -> Study:
-    from qalyflow.stages.preflight import check_study
+    from qalyflow.checks.preflight import check_study
     from qalyflow.study.patches import changes_from
 
     return check_study(Path(study), changes_from(patch or {}, "set"), stage)
@@ -60,7 +60,7 @@ def run(
     interpreted: bool = False,
 ) -> dict[str, pd.DataFrame]:
     """Runs one stage and returns its tables by name. With `out` they are also stored there."""
-    from qalyflow.stages.context import run_stage
+    from qalyflow.running.context import run_stage
 
     if stage not in STAGES:
         raise Place("stage").error(f"there is no stage {quoted(stage)}", suggest(stage, STAGES))
@@ -95,7 +95,7 @@ def analyse(
     case_sensitive: bool | None = None,
 ) -> dict[str, pd.DataFrame]:
     """The decision analysis of results made elsewhere. With `out` it also writes the report."""
-    from qalyflow.stages.external import analyse_files
+    from qalyflow.running.external import analyse_files
     from qalyflow.tables.categories import Coding
     from qalyflow.tables.reading import ReadOptions
     from qalyflow.tables.results.request import Request
@@ -150,7 +150,7 @@ def event_log(
     interpreted: bool = True,
 ) -> pd.DataFrame:
     """Every step of these people of an event model's base case, in each strategy."""
-    from qalyflow.stages.event_log import log_people
+    from qalyflow.running.event_log import log_people
     from qalyflow.study.patches import changes_from
     from qalyflow.study.study import load_study
 

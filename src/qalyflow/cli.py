@@ -103,7 +103,7 @@ def init(folder: Path) -> None:
 @_with_settings
 def check(study: Path, settings: tuple[str, ...]) -> None:
     """List every problem of a study and its files."""
-    from qalyflow.stages.preflight import check_study
+    from qalyflow.checks.preflight import check_study
 
     checked = check_study(study, _changes(settings))
     _warn_of_fonts(checked)
@@ -128,8 +128,8 @@ def run(
     interpreted: bool,
 ) -> None:
     """Run one stage without Snakemake, and print its headline table."""
-    from qalyflow.stages.context import run_stage
-    from qalyflow.stages.preflight import check_study
+    from qalyflow.checks.preflight import check_study
+    from qalyflow.running.context import run_stage
     from qalyflow.storage import StoredTables
 
     checked = check_study(study, _changes(settings), stage)
@@ -213,7 +213,7 @@ def analyse(
 @_with_settings
 def events(study: Path, people: tuple[int, ...], settings: tuple[str, ...]) -> None:
     """Run chosen people of an event model interpreted, and print their events."""
-    from qalyflow.stages.event_log import log_people
+    from qalyflow.running.event_log import log_people
     from qalyflow.study.study import load_study
 
     _print(log_people(load_study(study, _changes(settings)), people, interpreted=True), most=None)

@@ -1,6 +1,6 @@
 """The public API for cycle models written in Python. See docs/python-models.md."""
 
-from qalyflow.engines.elementary import exp
+from qalyflow.engines.compiler.elementary import exp
 from qalyflow.engines.python.cycle_loop import die, live, record
 from qalyflow.engines.python.declaration import CycleModel
 from qalyflow.engines.python.life import (

@@ -7,7 +7,7 @@ import pandas as pd
 
 from qalyflow import limits
 from qalyflow.economics.uncertainty import Draws
-from qalyflow.study.distributions import Z_95
+from qalyflow.formulas.distributions import Z_95
 
 POINTS = 100
 BLOCKS = 10

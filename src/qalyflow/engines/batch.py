@@ -14,10 +14,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from qalyflow.catalogue import OUTCOMES
-from qalyflow.engines.kernels import kernel_of
+from qalyflow.engines.compiler.cache import kernel_of
+from qalyflow.engines.compiler.primitives import SUM_LANES, aligned
 from qalyflow.engines.luck import luck_of, passes_for
 from qalyflow.engines.moments import Gaps, Moments, sum_chunk, sum_gaps
-from qalyflow.engines.primitives import SUM_LANES, aligned
 from qalyflow.engines.sampling import BASE_DRAW, draw_people
 from qalyflow.engines.seam import Model, People, Simulated
 from qalyflow.errors import InputError

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qalyflow.engines.primitives import SUM_LANES, add_difference
+from qalyflow.engines.compiler.primitives import SUM_LANES, add_difference
 
 # The products of deviations that are summed: each outcome's square, and cost times QALYs.
 _LEFT, _RIGHT = [0, 1, 2, 0], [0, 1, 2, 1]

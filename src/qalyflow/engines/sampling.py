@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from qalyflow.engines.kernels import kernel_of
+from qalyflow.engines.compiler.cache import kernel_of
 from qalyflow.engines.seam import People
 from qalyflow.engines.streams import (
     fill_first_uniforms,
@@ -17,7 +17,7 @@ from qalyflow.engines.streams import (
     unshared_names,
     words,
 )
-from qalyflow.study.operators import Value
+from qalyflow.formulas.operators import Value
 from qalyflow.study.parameters import Values
 from qalyflow.study.study import Study
 

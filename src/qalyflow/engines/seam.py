@@ -9,7 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from qalyflow.catalogue import BASE_COLUMNS
-from qalyflow.study.operators import Value
+from qalyflow.formulas.operators import Value
 from qalyflow.study.parameters import Values
 from qalyflow.study.study import Study
 

@@ -8,9 +8,9 @@ import pandas as pd
 from qalyflow.economics.frontier import incremental
 from qalyflow.engines.build import build_model
 from qalyflow.engines.seam import Cohort, Model
-from qalyflow.stages.context import Run
-from qalyflow.stages.course import course_tables
-from qalyflow.stages.outcomes import means_table, solve_cohort
+from qalyflow.running.context import Run
+from qalyflow.running.course import course_tables
+from qalyflow.running.outcomes import means_table, solve_cohort
 from qalyflow.study.variants import cohort_study, cycle_changes
 
 NO_SOLUTION = (

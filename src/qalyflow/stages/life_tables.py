@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from qalyflow.stages.context import Run
+from qalyflow.running.context import Run
 from qalyflow.study.study import Study
 from qalyflow.tables.life_table import survival_and_expectancy
 from qalyflow.tables.lookup import Lookup

@@ -11,10 +11,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from qalyflow.engines.sampling import draw_parameters
-from qalyflow.stages.context import Run
-from qalyflow.stages.decision import analyse_draws
-from qalyflow.stages.draws import NOISE, simulate_draws
-from qalyflow.stages.noise import noise_notes
+from qalyflow.running.context import Run
+from qalyflow.running.decision import analyse_draws
+from qalyflow.running.draws import NOISE, simulate_draws
+from qalyflow.running.noise import noise_notes
 from qalyflow.storage import open_table, read_table
 
 

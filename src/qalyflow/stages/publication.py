@@ -9,9 +9,9 @@ from importlib.metadata import version
 import pandas as pd
 
 from qalyflow import sources
+from qalyflow.checks.verification import verify
 from qalyflow.engines.build import build_model
-from qalyflow.stages.context import Run
-from qalyflow.stages.verification import verify
+from qalyflow.running.context import Run
 from qalyflow.study import variants
 from qalyflow.study.patches import may_load_files
 from qalyflow.study.study import Study

@@ -7,9 +7,9 @@ import math
 import pandas as pd
 
 from qalyflow.errors import InputError
-from qalyflow.stages.context import Run
-from qalyflow.stages.outcomes import run_variants
-from qalyflow.study.formulas import constant
+from qalyflow.formulas.parser import constant
+from qalyflow.running.context import Run
+from qalyflow.running.outcomes import run_variants
 from qalyflow.study.patches import Change
 from qalyflow.study.variants import all_variants, patched_for
 

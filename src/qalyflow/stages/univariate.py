@@ -9,8 +9,8 @@ import pandas as pd
 
 from qalyflow.economics.choice import Choice
 from qalyflow.economics.sensitivity import thresholds, tornado
-from qalyflow.stages.context import Run
-from qalyflow.stages.outcomes import run_variants
+from qalyflow.running.context import Run
+from qalyflow.running.outcomes import run_variants
 from qalyflow.study.variants import at_value, tornado_points
 
 

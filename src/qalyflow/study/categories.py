@@ -7,9 +7,9 @@ import re
 from collections.abc import Iterator, Mapping
 
 from qalyflow.errors import InputError, Place
+from qalyflow.formulas.parser import syntax_tree
 from qalyflow.study import schema
 from qalyflow.study.document import Document
-from qalyflow.study.formulas import syntax_tree
 from qalyflow.study.names import formula_texts
 from qalyflow.tables.categories import INITIALS, Spellings, listed_apart, word_of
 from qalyflow.tables.lookup import Lookup

@@ -6,7 +6,7 @@ import logging
 from collections.abc import Iterable, Iterator
 
 from qalyflow.errors import InputError
-from qalyflow.study import expressions as ex
+from qalyflow.formulas import expressions as ex
 from qalyflow.study.effects import words_in
 from qalyflow.study.study import Study
 from qalyflow.study.timing import read_duration

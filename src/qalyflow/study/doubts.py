@@ -7,9 +7,9 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from qalyflow.errors import InputError, Place, quoted
+from qalyflow.formulas.parser import MODEL_NAMES
 from qalyflow.study import schema
 from qalyflow.study.document import Document
-from qalyflow.study.formulas import MODEL_NAMES
 from qalyflow.study.inputs import Inputs
 from qalyflow.study.population import Population
 from qalyflow.tables.life_table import CERTAIN_DEATH

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from qalyflow.study import expressions as ex
-from qalyflow.study.expressions import Expr
-from qalyflow.study.operators import Value
+from qalyflow.formulas import expressions as ex
+from qalyflow.formulas.expressions import Expr
+from qalyflow.formulas.operators import Value
 from qalyflow.study.parameters import BEFORE, Values
 from qalyflow.study.study import Study
 

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from qalyflow.errors import InputError, Place, Problems, quoted, suggest
+from qalyflow.formulas.parser import FUNCTIONS, Scope, check_name, constant, parse
 from qalyflow.sources import note_absent, note_all
 from qalyflow.study import schema
 from qalyflow.study.document import Document
-from qalyflow.study.formulas import FUNCTIONS, Scope, check_name, constant, parse
 from qalyflow.study.timing import read_duration
 from qalyflow.tables.categories import (
     Coding,

@@ -9,9 +9,10 @@ import numpy as np
 from scipy import special
 
 from qalyflow.errors import Place, quoted, suggest
-from qalyflow.study import distributions, schema
-from qalyflow.study.distributions import Distribution
-from qalyflow.study.formulas import constant
+from qalyflow.formulas import distributions
+from qalyflow.formulas.distributions import Distribution
+from qalyflow.formulas.parser import constant
+from qalyflow.study import schema
 
 LEAST_EIGENVALUE = -0.05
 SHARE_TOLERANCE = 1e-3

@@ -10,15 +10,15 @@ import numpy as np
 
 from qalyflow.catalogue import BASE_COLUMNS
 from qalyflow.errors import InputError, Place, Problems, quoted, suggest
-from qalyflow.study import expressions as ex
+from qalyflow.formulas import expressions as ex
+from qalyflow.formulas.calls import Call, parse_call
+from qalyflow.formulas.distributions import TAILS, Distribution
+from qalyflow.formulas.expressions import Expr
+from qalyflow.formulas.operators import Value
+from qalyflow.formulas.parser import Scope, check_categories, check_name, constant, parse
 from qalyflow.study import schema
-from qalyflow.study.calls import Call, parse_call
-from qalyflow.study.distributions import TAILS, Distribution
 from qalyflow.study.document import Document
-from qalyflow.study.expressions import Expr
-from qalyflow.study.formulas import Scope, check_categories, check_name, constant, parse
 from qalyflow.study.joint import Joint, build_joint, check_members, rescaled_shares
-from qalyflow.study.operators import Value
 from qalyflow.tables.categories import Coding
 from qalyflow.tables.lookup import Lookup
 

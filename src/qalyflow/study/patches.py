@@ -12,9 +12,9 @@ from typing import Any
 
 from qalyflow import limits
 from qalyflow.errors import Place, Problems, quoted, suggest
+from qalyflow.formulas.parser import constant
 from qalyflow.study import schema
 from qalyflow.study.document import Document, Key, parse_yaml
-from qalyflow.study.formulas import constant
 from qalyflow.study.validation import known_keys
 
 # Below these, keys are the author's own names, so a new one is more likely a slip than a wish.

@@ -8,13 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from qalyflow.errors import InputError, Place, Problems
-from qalyflow.study import expressions as ex
-from qalyflow.study import schema
-from qalyflow.study.calls import Call, is_call, parse_call
-from qalyflow.study.categories import unpatched_labels
-from qalyflow.study.document import Document
-from qalyflow.study.expressions import Expr
-from qalyflow.study.formulas import (
+from qalyflow.formulas import expressions as ex
+from qalyflow.formulas.calls import Call, is_call, parse_call
+from qalyflow.formulas.expressions import Expr
+from qalyflow.formulas.operators import Value
+from qalyflow.formulas.parser import (
     MODEL_NAMES,
     Levels,
     Scope,
@@ -23,8 +21,10 @@ from qalyflow.study.formulas import (
     syntax_tree,
     translate,
 )
+from qalyflow.study import schema
+from qalyflow.study.categories import unpatched_labels
+from qalyflow.study.document import Document
 from qalyflow.study.joint import SHARE_TOLERANCE
-from qalyflow.study.operators import Value
 from qalyflow.tables.categories import Coding
 from qalyflow.tables.cells import AGE_NAMES, SEX_COLUMNS, plain_name, read_number, read_sex
 from qalyflow.tables.lookup import Lookup

@@ -10,7 +10,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSche
 
 from qalyflow import limits
 from qalyflow.errors import InputError, Place
-from qalyflow.study.formulas import constant
+from qalyflow.formulas.parser import constant
 
 _SCALAR = WithJsonSchema({"type": ["number", "string", "boolean"]})
 Formula = Annotated[str, _SCALAR]

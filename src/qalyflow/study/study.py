@@ -10,18 +10,18 @@ from typing import Any
 
 from qalyflow import limits
 from qalyflow.errors import InputError, Problems, quoted
+from qalyflow.formulas.parser import constant
 from qalyflow.sources import Loaded, recording
 from qalyflow.study import doubts
 from qalyflow.study.categories import written_spellings
 from qalyflow.study.coefficient_files import names_in_files, with_coefficients
 from qalyflow.study.document import Document, read_document
-from qalyflow.study.formulas import constant
 from qalyflow.study.inputs import Inputs, find_file
+from qalyflow.study.model.states import StateDefinition, StateReader
 from qalyflow.study.names import defines_age, names_in_model
 from qalyflow.study.parameters import Parameters, read_range, unknown_parameter
 from qalyflow.study.patches import Change, apply_changes
 from qalyflow.study.population import Population
-from qalyflow.study.states import StateDefinition, StateReader
 from qalyflow.study.timing import Curve, Discounting, read_duration, read_timing
 from qalyflow.study.validation import validate
 from qalyflow.tables.lookup import Lookup

@@ -13,10 +13,10 @@ import numpy as np
 
 from qalyflow import limits
 from qalyflow.errors import Place, quoted
-from qalyflow.study import expressions as ex
+from qalyflow.formulas import expressions as ex
+from qalyflow.formulas.parser import Scope, constant, parse
 from qalyflow.study import schema
 from qalyflow.study.document import Document
-from qalyflow.study.formulas import Scope, constant, parse
 
 _YEARS_IN = {
     "year": Fraction(1),

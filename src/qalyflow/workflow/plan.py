@@ -85,7 +85,7 @@ class Plan:
         problems.raise_any()
 
     def _check(self, name: str) -> None:
-        from qalyflow.stages.preflight import check_study
+        from qalyflow.checks.preflight import check_study
 
         with sources.recording() as loaded:
             study = check_study(self.paths[name])

@@ -30,14 +30,14 @@ class Tasks:
         self._modules: dict[str, str] = {}  # of the jobs that this one builds on
 
     def run(self, stage: str) -> None:
-        from qalyflow.stages.context import run_stage
+        from qalyflow.running.context import run_stage
 
         with self._aside(stage, Path(paths.stage_data(self.study.name, stage))) as folder:
             run_stage(self.study, stage, folder, self.threads)
 
     def shard(self, target: Path) -> None:
-        from qalyflow.stages.context import opened
-        from qalyflow.stages.draws import simulate_draws
+        from qalyflow.running.context import opened
+        from qalyflow.running.draws import simulate_draws
 
         if target.parent.name != self.ledger.shard_folder.name:
             raise self._changed()
@@ -48,7 +48,7 @@ class Tasks:
             run.write(outcomes=simulate_draws(run, shards.draws_of(target.name), "persons"))
 
     def merge(self) -> None:
-        from qalyflow.stages.context import opened
+        from qalyflow.running.context import opened
         from qalyflow.stages.probabilistic import merge_shards
 
         stage, names, own = "probabilistic", self.ledger.shard_names(), self.ledger.shard_folder

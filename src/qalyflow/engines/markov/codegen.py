@@ -9,15 +9,15 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from qalyflow.engines.markov.cohort import reward_columns
+from qalyflow.engines.cohort.walk import reward_columns
+from qalyflow.engines.exits import Exits, hoist
 from qalyflow.engines.markov.kernel import BLOCK, ENTERED, LUCK, NEVER, STRATUM
 from qalyflow.engines.markov.plan import Axes, StatePlan
-from qalyflow.engines.markov.rules import Exits, hoist
 from qalyflow.engines.seam import UNDISCOUNTED
-from qalyflow.study import expressions as ex
-from qalyflow.study.expressions import Expr
-from qalyflow.study.operators import OPERATORS
-from qalyflow.study.states import Reward, StateDefinition
+from qalyflow.formulas import expressions as ex
+from qalyflow.formulas.expressions import Expr
+from qalyflow.formulas.operators import OPERATORS
+from qalyflow.study.model.states import Reward, StateDefinition
 from qalyflow.tables.lookup import MOST_CATEGORIES
 
 # `hoisted` starts with the count of times, then has for each: years counted, and the two discounts.
@@ -26,10 +26,10 @@ _INFIX = {"add": "+", "subtract": "-", "multiply": "*", "divide": "/"}
 _HEAD = f"""import numpy as np
 from numpy import uint64 as at
 
-from qalyflow.engines.markov.rules import is_valid
-from qalyflow.engines.packed import NONE, read
+from qalyflow.engines.exits import is_valid
+from qalyflow.engines.compiler.packed import NONE, read
 from qalyflow.engines.streams import WORDS, dither
-from qalyflow.study import operators
+from qalyflow.formulas import operators
 
 
 def step(state, k, members, block, personal, first, hoisted, offsets, totals, accrual):

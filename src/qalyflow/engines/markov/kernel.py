@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from numpy import uint64 as at  # an unsigned index spares the test for a negative one
 
-from qalyflow.engines.primitives import (
+from qalyflow.engines.compiler.primitives import (
     BOUND_LANES,
     MASK_LANES,
     SUM_LANES,

@@ -11,13 +11,15 @@ from typing import Any
 import numpy as np
 
 from qalyflow.engines import course
-from qalyflow.engines.kernels import Kernel, kernel_of
-from qalyflow.engines.markov import cohort, kernel
+from qalyflow.engines.cohort import walk as cohort
+from qalyflow.engines.cohort.second_moves import missed_moves
+from qalyflow.engines.cohort.strata import TooLarge
+from qalyflow.engines.compiler.cache import Kernel, kernel_of
+from qalyflow.engines.compiler.primitives import aligned
+from qalyflow.engines.exits import Situation, exits_of, is_valid, starting_shares
+from qalyflow.engines.markov import kernel
 from qalyflow.engines.markov.plan import Axes
-from qalyflow.engines.markov.rules import Situation, exits_of, is_valid, starting_shares
-from qalyflow.engines.markov.second_moves import missed_moves
 from qalyflow.engines.markov.tabulation import Tables, Tabulator
-from qalyflow.engines.primitives import aligned
 from qalyflow.engines.sampling import first_uniforms
 from qalyflow.engines.seam import (
     CATEGORIES,
@@ -29,14 +31,13 @@ from qalyflow.engines.seam import (
     Tallies,
     default_label,
 )
-from qalyflow.engines.strata import TooLarge
 from qalyflow.engines.streams import stream_id
 from qalyflow.errors import InputError, Problems
-from qalyflow.study import expressions as ex
-from qalyflow.study.operators import Value
+from qalyflow.formulas import expressions as ex
+from qalyflow.formulas.operators import Value
+from qalyflow.study.model.states import StateDefinition
 from qalyflow.study.parameters import Values
 from qalyflow.study.population import pick
-from qalyflow.study.states import StateDefinition
 from qalyflow.study.study import Study
 
 NOTABLY_MISSED = 0.05

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qalyflow.engines.markov.rules import TIME, Exits
-from qalyflow.study.expressions import Expr
-from qalyflow.study.states import Reward, StateDefinition
+from qalyflow.engines.exits import TIME, Exits
+from qalyflow.formulas.expressions import Expr
+from qalyflow.study.model.states import Reward, StateDefinition
 from qalyflow.study.study import Study
 
 MOST_TABLE_ROWS = 200_000  # strata times cycles

@@ -8,19 +8,19 @@ from functools import lru_cache
 
 import numpy as np
 
+from qalyflow.engines.cohort.walk import reward_columns
+from qalyflow.engines.compiler.packed import pack
+from qalyflow.engines.compiler.primitives import BOUND_LANES, SUM_LANES, aligned
+from qalyflow.engines.exits import Exits, is_valid
 from qalyflow.engines.markov import kernel
 from qalyflow.engines.markov.codegen import Writer
-from qalyflow.engines.markov.cohort import reward_columns
 from qalyflow.engines.markov.plan import Axes, plan_states
-from qalyflow.engines.markov.rules import Exits, is_valid
-from qalyflow.engines.packed import pack
-from qalyflow.engines.primitives import BOUND_LANES, SUM_LANES, aligned
 from qalyflow.engines.seam import CATEGORIES, COST, LIFE_YEARS, QALYS, UNDISCOUNTED
 from qalyflow.engines.streams import WORDS, dither
+from qalyflow.formulas import expressions as ex
+from qalyflow.formulas.operators import Value
 from qalyflow.limits import usable_memory
-from qalyflow.study import expressions as ex
-from qalyflow.study.operators import Value
-from qalyflow.study.states import StateDefinition
+from qalyflow.study.model.states import StateDefinition
 from qalyflow.study.study import Study
 from qalyflow.tables.lookup import Lookup
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from qalyflow.engines.primitives import finite, lane, lowest_bit, private_copy, require
+from qalyflow.engines.compiler.primitives import finite, lane, lowest_bit, private_copy, require
 from qalyflow.engines.python.life import (
     Fields,
     Life,

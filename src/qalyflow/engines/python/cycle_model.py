@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from qalyflow.engines.cohort.strata import average_person
 from qalyflow.engines.python import cycle_loop
 from qalyflow.engines.python.life import Fields
 from qalyflow.engines.python.runner import Arm, Runner
 from qalyflow.engines.sampling import BASE_DRAW
 from qalyflow.engines.seam import CATEGORIES, Cohort, Layout, People, Tallies
-from qalyflow.engines.strata import average_person
 from qalyflow.study.parameters import Values
 
 # Copies of the average person: to see whether luck matters, and to average over it if it does.

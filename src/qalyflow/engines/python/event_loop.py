@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy import uint64 as at  # an unsigned index spares the test for a negative one
 
-from qalyflow.engines.elementary import mean_exp
-from qalyflow.engines.primitives import fail, finite, fma, not_inlined
+from qalyflow.engines.compiler.elementary import mean_exp
+from qalyflow.engines.compiler.primitives import fail, finite, fma, not_inlined
 from qalyflow.engines.python.life import (
     Fields,
     Life,

@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 
 from qalyflow import limits
-from qalyflow.engines.packed import NONE, NUMBER
-from qalyflow.engines.primitives import Fault
+from qalyflow.engines.compiler.packed import NONE, NUMBER
+from qalyflow.engines.compiler.primitives import Fault
 from qalyflow.engines.python.loading import Source
 from qalyflow.engines.python.records import MissingField
 from qalyflow.engines.seam import Layout

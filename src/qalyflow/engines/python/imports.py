@@ -19,7 +19,7 @@ from types import CodeType, ModuleType
 from typing import Any
 
 from qalyflow import sources
-from qalyflow.engines.kernels import cache_folder, execute
+from qalyflow.engines.compiler.cache import cache_folder, execute
 from qalyflow.sources import PACKAGE, Loaded
 
 _SYSTEM = ("/dev/", "/proc/", "/sys/", "/etc/", "/usr/share/")

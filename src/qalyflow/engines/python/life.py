@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 from numpy import uint64 as at  # an unsigned index spares the test for a negative one
 
-from qalyflow.engines import packed
-from qalyflow.engines.elementary import minus_log
-from qalyflow.engines.packed import NONE
-from qalyflow.engines.primitives import fail, finite, fma, not_inlined, require
+from qalyflow.engines.compiler import packed
+from qalyflow.engines.compiler.elementary import minus_log
+from qalyflow.engines.compiler.packed import NONE
+from qalyflow.engines.compiler.primitives import fail, finite, fma, not_inlined, require
 from qalyflow.engines.seam import CATEGORIES, COST, QALYS, UNDISCOUNTED
 from qalyflow.engines.streams import to_uniform, words
 from qalyflow.tables.categories import coding_in_force

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from qalyflow import sources
-from qalyflow.engines import reach
+from qalyflow.engines.compiler import reach
 from qalyflow.engines.python.category_tests import CategoryUse, category_uses
 from qalyflow.engines.python.declaration import EventModel, PythonModel
 from qalyflow.engines.python.imports import OwnCode

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from qalyflow.engines.kernels import Kernel
-from qalyflow.engines.packed import pack, pack_dense
-from qalyflow.engines.primitives import SUM_LANES
+from qalyflow.engines.compiler.cache import Kernel
+from qalyflow.engines.compiler.packed import pack, pack_dense
+from qalyflow.engines.compiler.primitives import SUM_LANES
 from qalyflow.engines.python import faults
 from qalyflow.engines.python.category_tests import refuse_unknown_categories
 from qalyflow.engines.python.life import Fields, life_fields
@@ -23,8 +23,8 @@ from qalyflow.engines.python.records import ArrayView, as_record, set_field, sid
 from qalyflow.engines.seam import Layout, Moves, People, Simulated, Tallies
 from qalyflow.engines.streams import stream_id
 from qalyflow.errors import InputError, Place, Problems
+from qalyflow.formulas.operators import Value
 from qalyflow.sources import hash_bytes
-from qalyflow.study.operators import Value
 from qalyflow.study.parameters import Values
 from qalyflow.study.study import Study
 from qalyflow.tables.lookup import Lookup

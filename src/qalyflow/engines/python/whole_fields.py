@@ -8,8 +8,8 @@ import types
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 
-from qalyflow.engines.primitives import whole
-from qalyflow.engines.reach import Function
+from qalyflow.engines.compiler.primitives import whole
+from qalyflow.engines.compiler.reach import Function
 
 _GUARD = "_qalyflow_whole"
 

@@ -8,10 +8,10 @@ from functools import partial
 import pandas as pd
 
 from qalyflow.economics.convergence import BLOCKS, STABLE
+from qalyflow.formulas.distributions import Z_95
 from qalyflow.reports.curves import Panel, draw_panels, xy
 from qalyflow.reports.document import Block, Column, Figure, Number, Paragraph, Table, texts
 from qalyflow.reports.look import Look
-from qalyflow.study.distributions import Z_95
 
 MEASURES = ("cost", "qalys", "net_benefit")
 

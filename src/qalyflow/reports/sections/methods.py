@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 
+from qalyflow.formulas.distributions import TAILS
 from qalyflow.reports.document import (
     Block,
     Cell,
@@ -18,7 +19,6 @@ from qalyflow.reports.document import (
 from qalyflow.reports.look import counted, listed
 from qalyflow.reports.sections import course, probabilistic
 from qalyflow.reports.sections.results import Results, labels, notes, people_noun
-from qalyflow.study.distributions import TAILS
 from qalyflow.study.study import Study
 from qalyflow.study.timing import Discounting
 

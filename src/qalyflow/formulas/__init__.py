@@ -1,0 +1,1 @@
+"""The language of formulas: its parser, trees, operators and distributions."""

@@ -1,0 +1,1 @@
+"""What the stages share: how one is run, and a model's results as tables."""
