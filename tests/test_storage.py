@@ -21,7 +21,9 @@ FORMAT_1 = ROOT / "tests" / "format1"
 )
 def test_format_1_still_opens_and_its_study_gives_the_same_tables(stage):
     """Never write these fixtures again: they stand for what users have stored."""
-    tables = qalyflow.run(FORMAT_1 / "study.yaml", stage)
+    tables = qalyflow.run(
+        FORMAT_1 / "study.yaml", stage, set={"analyses.solver": "microsimulation"}
+    )
     files = sorted(FORMAT_1.glob(f"{stage}/*.parquet"))
     assert files
     for file in files:

@@ -14,6 +14,7 @@ from qalyflow.engines.build import build_model
 from qalyflow.engines.sampling import draw_parameters, values_at
 from qalyflow.engines.seam import Model
 from qalyflow.errors import InputError, Problems
+from qalyflow.running.solvers import sets_at_once
 from qalyflow.study import variants
 from qalyflow.study.cautions import announce, cautions
 from qalyflow.study.patches import Change
@@ -37,9 +38,10 @@ class DrawnCases:
         study, draw = self.model.study, self.draws[index]
         values = [values_at(strategy, index) for strategy in self.strategies]
         people = study.population.count(study.spec.analyses.probabilistic.people)
-        return Case(
-            self.model, values, people, draw + 1, f"draw {draw} of the probabilistic analysis"
-        )
+        return Case(self.model, values, people, draw + 1, self.context(index))
+
+    def context(self, index: int) -> str:
+        return f"draw {self.draws[index]} of the probabilistic analysis"
 
     def check(self) -> None:
         doubtful = {i for values in self.strategies for i in self.model.doubtful_draws(values)}
@@ -116,6 +118,7 @@ def _checks(study: Study) -> Iterator[tuple[str, Callable[[], None]]]:
     def check_draws() -> None:
         draws = range(min(study.spec.analyses.probabilistic.draws, CHECKED_DRAWS))
         DrawnCases(build_model(study), draws).check()
+        sets_at_once(build_model(study), "probabilistic")  # refuses a solver that cannot serve
 
     def check_value(name: str, value: float) -> None:
         _rehearse(*variants.at_value(study, name, value))

@@ -132,7 +132,7 @@ def run_chunks(
         for case in cases
         for first in range(0, case.people, case.model.chunk)
     )
-    return _in_order(run, tasks, threads)
+    return in_order(run, tasks, threads)
 
 
 def run_cases(
@@ -149,7 +149,7 @@ def run_cases(
             total = None
 
 
-def _in_order(function: Callable[[T], R], tasks: Iterator[T], threads: int) -> Iterator[R]:
+def in_order(function: Callable[[T], R], tasks: Iterator[T], threads: int) -> Iterator[R]:
     """Like `map`, and with few tasks under way at once, so that memory stays flat."""
     if threads == 1:
         yield from map(function, tasks)

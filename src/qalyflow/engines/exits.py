@@ -8,11 +8,12 @@ from functools import partial, reduce
 
 import numpy as np
 
+from qalyflow.engines.seam import CATEGORIES, COST, QALYS
 from qalyflow.errors import InputError
 from qalyflow.formulas import expressions as ex
 from qalyflow.formulas.expressions import Expr
 from qalyflow.formulas.operators import Value
-from qalyflow.study.model.states import State, Term
+from qalyflow.study.model.states import Reward, State, Term
 from qalyflow.study.parameters import describe_values
 from qalyflow.study.population import checked_shares
 from qalyflow.study.study import Study
@@ -61,6 +62,13 @@ def exits_of(index: int, state: State) -> Exits:
     for chance in chances.values():
         bounds.append(add(bounds[-1], chance) if bounds else chance)
     return Exits(tuple(chances), tuple(chances.values()), tuple(bounds), least, total)
+
+
+def reward_columns(reward: Reward, categories: Sequence[str]) -> tuple[int, list[int]]:
+    """The outcome that a reward adds to, and all its discounted columns."""
+    if reward.category is None:
+        return QALYS, [QALYS]
+    return COST, [COST, CATEGORIES + categories.index(reward.category)]
 
 
 def is_valid(least: Value, total: Value) -> Value:

@@ -84,6 +84,13 @@ class Moments:
     # Where no seed changes who the people are, errors come from these moments of their luck alone.
     luck: Moments | None = None
 
+    @classmethod
+    def exact(cls, means: np.ndarray, price: float) -> Moments:
+        """Means without error, as if from ever so many people who all fared alike."""
+        strategies = len(means)
+        gaps = Gaps(price, np.zeros((strategies, strategies)))
+        return cls(10**9, means, np.zeros((2, strategies, 4)), gaps)
+
     def __add__(self, other: Moments) -> Moments:
         """The update of Chan, Golub and LeVeque (1983)."""
         count = self.count + other.count

@@ -82,6 +82,10 @@ class Cohort:
     is_exact: bool
 
 
+class NotExact(Exception):
+    """Says why a model has no exact solution."""
+
+
 class Model(Protocol):
     study: Study
     layout: Layout
@@ -97,6 +101,12 @@ class Model(Protocol):
 
     def cohort(self, values: Values, strategy: str) -> Cohort | None:
         """The solution without sampling, where the model has one."""
+
+    def sets_at_once(self, most_cells: float) -> int:
+        """How many sets `solve` should be given. Raises NotExact if it cannot serve."""
+
+    def solve(self, values: Mapping[str, Value], count: int, strategy: str) -> np.ndarray:
+        """Exact means by set and column, for values that are numbers or arrays of `count`."""
 
     def rehearse(self, prepared: Any, people: Sequence[People]) -> list[str]:
         """Finds errors quickly, compiling nothing. Returns notes for the reports."""

@@ -1,4 +1,4 @@
-"""Simulates a range of probabilistic draws: the work of one shard."""
+"""Solves or simulates a range of probabilistic draws: the work of one shard."""
 
 from __future__ import annotations
 
@@ -11,9 +11,12 @@ import pyarrow as pa
 from qalyflow.checks.preflight import DrawnCases
 from qalyflow.engines.batch import Chunk, run_chunks
 from qalyflow.engines.build import build_model
+from qalyflow.engines.exact import Batch, solve_batch
 from qalyflow.engines.moments import Moments
+from qalyflow.engines.seam import Model
 from qalyflow.running.context import Run
 from qalyflow.running.outcomes import people_table
+from qalyflow.running.solvers import sets_at_once
 
 # What chance within a draw adds to the variance of its outcomes, and of its increments.
 _PRODUCTS = ("cost", "qalys", "life_years", "cost_qalys")
@@ -28,6 +31,10 @@ def simulate_draws(run: Run, draws: range, people_name: str) -> pd.DataFrame:
     model = build_model(study, run.interpreted)
     cases = DrawnCases(model, draws)
     cases.check()
+    if at_once := sets_at_once(model, "probabilistic"):
+        batch = Batch(model, cases.strategies, len(draws), cases.context)
+        means = solve_batch(batch, at_once, run.threads)
+        return _table(model, draws, means.reshape(-1, means.shape[2]), [])
     people = study.population.count(settings.people)
 
     def digest(chunk: Chunk) -> tuple[Moments, bool, pa.Table | None]:
@@ -51,7 +58,11 @@ def simulate_draws(run: Run, draws: range, people_name: str) -> pd.DataFrame:
                     yield np.hstack([total.means, noise])
                     total = None
 
-    table = pd.DataFrame(np.concatenate(list(results())), columns=[*model.layout.columns, *NOISE])
+    return _table(model, draws, np.concatenate(list(results())), NOISE)
+
+
+def _table(model: Model, draws: range, rows: np.ndarray, noise: list[str]) -> pd.DataFrame:
+    study, table = model.study, pd.DataFrame(rows, columns=[*model.layout.columns, *noise])
     table.insert(0, "draw", np.repeat(np.arange(draws.start, draws.stop), len(study.strategies)))
     table.insert(1, "strategy", list(study.strategies) * len(draws))
     return table

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Sequence
 from functools import partial
 
@@ -14,9 +15,11 @@ from qalyflow.economics.choice import with_shortfalls
 from qalyflow.economics.frontier import incremental
 from qalyflow.engines.batch import Case, Chunk, run_cases
 from qalyflow.engines.build import build_model
+from qalyflow.engines.exact import Batch, solve_batch
 from qalyflow.engines.moments import Moments
 from qalyflow.engines.seam import Cohort, Model
 from qalyflow.running.context import Run
+from qalyflow.running.solvers import COHORT, MICROSIMULATION, sets_at_once
 from qalyflow.study.study import Study
 
 
@@ -56,9 +59,12 @@ def measures(
         yield prefix + "net_benefit", benefit, moments.benefit_errors(willingness_to_pay, paired)
 
 
-def decision_tables(model: Model, moments: Moments) -> tuple[pd.DataFrame, pd.DataFrame]:
+def decision_tables(
+    model: Model, moments: Moments, price: float | None = None
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The summary and the incremental table, with Monte Carlo errors."""
-    summary, price = means_table(model, moments.means), model.study.willingness_to_pay
+    summary = means_table(model, moments.means)
+    price = model.study.willingness_to_pay if price is None else price
     table = incremental(summary, price)
     for name, _, errors in measures(moments, price):
         (summary if name in OUTCOMES else table)[f"{name}_se"] = errors
@@ -69,26 +75,59 @@ def decision_tables(model: Model, moments: Moments) -> tuple[pd.DataFrame, pd.Da
 def run_variants(
     run: Run, what: str, studies: Sequence[tuple[Study, str]], people: int | None
 ) -> list[pd.DataFrame]:
-    """For each patched study and its name in errors: outcomes, increments and `wtp`."""
+    """For each patched study and its name in errors: outcomes, increments, `wtp` and `solver`."""
+    analysis, tables, sampled = "scenarios" if what == "scenarios" else "univariate", {}, []
+    for numbers in _alike(studies):
+        first, context = studies[numbers[0]]
+        case = base_case(first, people, context, run.interpreted)
+        with case.explained():
+            at_once = sets_at_once(case.model, analysis)
+        if not at_once:
+            sampled += numbers
+            continue
+        batch = _batch_of(case.model, [studies[number] for number in numbers])
+        for number, means in zip(numbers, solve_batch(batch, at_once, run.threads), strict=True):
+            price = studies[number][0].willingness_to_pay
+            tables[number] = _variant_table(case.model, Moments.exact(means, price), price, COHORT)
     models: dict[int, Model] = {}
 
     def cases() -> Iterator[Case]:
         # One at a time, so that a long sweep holds only a few models' tables.
-        for number, (study, context) in enumerate(studies):
-            case = base_case(study, people, context, run.interpreted)
+        for number in sampled:
+            case = base_case(studies[number][0], people, studies[number][1], run.interpreted)
             models[number] = case.model
             yield case
 
-    tables = []
-    with run.progress(what, sum(study.population.count(people) for study, _ in studies)) as advance:
-        for number, moments in enumerate(run_cases(cases(), run.threads, advance)):
-            model = models.pop(number)
-            summary, table = decision_tables(model, moments)
-            increments = table.drop(columns=["strategy", "cost", "qalys"])
-            tables.append(
-                pd.concat([summary, increments], axis=1).assign(wtp=model.study.willingness_to_pay)
-            )
-    return tables
+    total = sum(studies[number][0].population.count(people) for number in sampled)
+    with run.progress(what, total) as advance:
+        for number, moments in zip(sampled, run_cases(cases(), run.threads, advance), strict=True):
+            price = studies[number][0].willingness_to_pay
+            tables[number] = _variant_table(models.pop(number), moments, price, MICROSIMULATION)
+    return [tables[number] for number in range(len(studies))]
+
+
+def _alike(studies: Sequence[tuple[Study, str]]) -> list[list[int]]:
+    """Runs of studies that differ only in their parameters' values, and so share a model."""
+    runs = itertools.groupby(
+        range(len(studies)), lambda n: (studies[n][0].document.data, studies[n][0].timing)
+    )
+    return [list(numbers) for _, numbers in runs]
+
+
+def _batch_of(model: Model, studies: Sequence[tuple[Study, str]]) -> Batch:
+    strategies = []
+    for sets in zip(*(study.parameters.by_strategy() for study, _ in studies), strict=True):
+        columns = {name: np.array([values[name] for values in sets]) for name in sets[0]}
+        strategies.append(
+            {n: column if np.ptp(column) else column[0] for n, column in columns.items()}
+        )
+    return Batch(model, strategies, len(studies), lambda index: studies[index][1])
+
+
+def _variant_table(model: Model, moments: Moments, price: float, solver: str) -> pd.DataFrame:
+    summary, table = decision_tables(model, moments, price)
+    increments = table.drop(columns=["strategy", "cost", "qalys"])
+    return pd.concat([summary, increments], axis=1).assign(wtp=price, solver=solver)
 
 
 def people_table(chunk: Chunk) -> pa.Table:

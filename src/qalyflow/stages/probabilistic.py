@@ -15,6 +15,7 @@ from qalyflow.running.context import Run
 from qalyflow.running.decision import analyse_draws
 from qalyflow.running.draws import NOISE, simulate_draws
 from qalyflow.running.noise import noise_notes
+from qalyflow.running.solvers import COHORT, MICROSIMULATION
 from qalyflow.storage import open_table, read_table
 
 
@@ -50,10 +51,12 @@ def _summarise(run: Run, table: pd.DataFrame) -> None:
     groups |= settings.groups
     named = [*drawn, *(name for names in groups.values() for name in names)]
     uncertain = parameters[list(dict.fromkeys(named))]
-    draws = table.drop(columns=NOISE)
+    draws = table.drop(columns=NOISE, errors="ignore")
     run.write(
         parameters=parameters, **analyse_draws(draws, uncertain, groups, study.willingness_to_pay)
     )
-    run.write_notes(
-        [("people", str(study.population.count(settings.people))), *noise_notes(run, table)]
-    )
+    if NOISE[0] not in table:
+        run.write_notes([("solver", COHORT)])
+        return
+    people = str(study.population.count(settings.people))
+    run.write_notes([("solver", MICROSIMULATION), ("people", people), *noise_notes(run, table)])

@@ -5,10 +5,12 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 from qalyflow.errors import InputError, Place, Problems, quoted, suggest
+from qalyflow.formulas import expressions as ex
 from qalyflow.formulas.parser import FUNCTIONS, Scope, check_name, constant, parse
 from qalyflow.sources import note_absent, note_all
 from qalyflow.study import schema
@@ -287,17 +289,23 @@ class Inputs:
                 level = [((*keys, k), v) for keys, rows in level for k, v in rows.items()]
         return [(k, text, self._document.place("tables", name, "rows", *k)) for k, text in level]
 
-    def _in_place(self, name: str, values: Mapping[str, float]) -> Lookup:
+    def numbered(self, name: str) -> tuple[Lookup, list[Callable[[Mapping[str, Any]], Any]]]:
+        """A table written in place with each cell's number from 1, and the cells as functions."""
+        scope = Scope(self._spec.parameters)
+        formulas = [parse(text, place, scope) for _, text, place in self._cells(name)]
+        return self._in_place(name, None), [partial(ex.evaluate, f, tables={}) for f in formulas]
+
+    def _in_place(self, name: str, values: Mapping[str, float] | None) -> Lookup:
         spec, cells = self._spec.tables[name], self._cells(name)
         bands = [_read_key(keys[0]) for keys, _, _ in cells]
         numeric = any(bands)
-        entries = []
+        entries: list[Entry] = []
         for band, (keys, text, place) in zip(bands, cells, strict=True):
             if numeric and band is None:
                 raise place.error(
                     f"{quoted(keys[0])} is no number or band", "write 5, 10-14 or 85+"
                 )
-            value = constant(text, place, values)
+            value = len(entries) + 1 if values is None else constant(text, place, values)
             entries.append(Entry(band or Band(0.0), keys[numeric:], value, place))
         between = spec.between if numeric else "step"
         return Lookup(

@@ -253,9 +253,7 @@ class Population:
             finite = np.isfinite(ex.evaluate(expr, values, tables))
             if not finite.all():
                 at = int(np.argmin(finite))
-                point = {
-                    key: np.ravel(values[key])[at % np.size(values[key])] for key in expr.names
-                }
+                point = {k: np.broadcast_to(values[k], finite.shape).flat[at] for k in expr.names}
                 raise attribute.place.error(*ex.explain_missing(expr, point, tables, self.labels))
 
 

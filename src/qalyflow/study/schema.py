@@ -216,6 +216,7 @@ class Scenarios(Section):
 
 
 class Analyses(Section):
+    solver: Literal["auto", "cohort", "microsimulation"] = "auto"
     cohort: Cohort = Cohort()
     deterministic: Deterministic = Deterministic()
     probabilistic: Probabilistic = Probabilistic()

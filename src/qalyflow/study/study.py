@@ -6,18 +6,20 @@ import importlib.util
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 from qalyflow import limits
 from qalyflow.errors import InputError, Problems, quoted
 from qalyflow.formulas.parser import constant
+from qalyflow.kinds import KINDS
 from qalyflow.sources import Loaded, recording
 from qalyflow.study import doubts
 from qalyflow.study.categories import written_spellings
 from qalyflow.study.coefficient_files import names_in_files, with_coefficients
 from qalyflow.study.document import Document, read_document
 from qalyflow.study.inputs import Inputs, find_file
-from qalyflow.study.model.states import StateDefinition, StateReader
+from qalyflow.study.model.states import StateDefinition
 from qalyflow.study.names import defines_age, names_in_model
 from qalyflow.study.parameters import Parameters, read_range, unknown_parameter
 from qalyflow.study.patches import Change, apply_changes
@@ -84,11 +86,12 @@ class Study:
         if has_people:
             with fatal.gather():
                 self._read_population(names, code)
-        if spec.model.states and hasattr(self, "timing") and hasattr(self, "population"):
+        if (
+            all(hasattr(self, part) for part in ("kind", "timing", "population"))
+            and self.kind.reader
+        ):
             with fatal.gather():
-                self.states = StateReader(
-                    document, spec, self.timing, self.inputs, self.population
-                ).read()
+                self.states = resolve_name(self.kind.reader)(self)
         if fatal.found or not hasattr(self, "population"):
             raise InputError(*fatal.found)
         if self.inputs.complete:
@@ -222,9 +225,14 @@ class Study:
 
     def _find_model(self) -> None:
         model, place = self.spec.model, self.document.place("model")
-        others = model.states or model.initial or model.let or model.clocks or model.transitions
-        if bool(model.python) == bool(others) or not (model.python or model.states):
-            raise place.error("a model has either `python` or `states`", "give one of them")
+        given = [key for key, value in model if value]
+        kind = next((kind for kind in KINDS if {*kind.keys} & {*given}), None)
+        if kind is None:
+            keys = ", ".join(f"`{kind.keys[0]}`" for kind in KINDS)
+            raise place.error(f"a model has one of {keys}", "give one of them")
+        for key in (key for key in given if key not in (*kind.keys, *kind.takes)):
+            raise place.error(f"a model with `{kind.keys[0]}` has no `{key}`", "give one of them")
+        self.kind = kind
         if model.python:
             self.python_file = self._find_python(model.python)
 

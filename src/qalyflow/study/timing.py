@@ -170,6 +170,7 @@ class Discounting:
             )
         self.starts = np.array(sorted(rates))
         self._rates = [rates[start] for start in self.starts]
+        self.names = frozenset().union(*(rate.names for rate in self._rates))
         self.curve(base)
 
     def yearly_rates(self, values: Mapping[str, float]) -> list[float]:

@@ -31,9 +31,6 @@ from qalyflow.workflow.records import Record
 
 STUDY_NAME = r"\w[\w.-]*"
 CONFIG = Place("config/config.yaml")
-# Rough sizes of work, from docs/performance.md with room to spare.
-SECONDS_PER_LIFE = 3e-6
-SECONDS_PER_CYCLE = {"state": 5e-9, "python": 2e-8}
 WORTH_THREADS_SECONDS = 30
 BYTES_PER_DRAW = 10_000  # of the merge, mostly the regressions for EVPPI
 _DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?|.*\.", re.IGNORECASE)  # on Windows
@@ -204,12 +201,8 @@ class Plan:
             * (2 * len(study.parameters.bounds) + 20 * len(study.thresholds)),
             "scenarios": (analyses.scenarios.people or size) * (4 + 20 * len(study.spec.scenarios)),
         }.get(stage, 0)
-        per_life = study.timing.cycles * SECONDS_PER_CYCLE["state" if study.states else "python"]
-        return (
-            people
-            * len(study.strategies)
-            * (per_life if study.states else max(per_life, SECONDS_PER_LIFE))
-        )
+        per_life = max(study.timing.cycles * study.kind.seconds_per_cycle, study.kind.least_seconds)
+        return people * len(study.strategies) * per_life
 
     def threads(self, study: str, stage: str, shard: str = "0-0") -> int:
         """Short jobs take one, since they spend much of their time starting up."""

@@ -11,10 +11,17 @@ from qalyflow.study.study import Study
 OUTCOMES = "outcomes.parquet"
 LIVES_PER_SHARD = 20_000_000
 MOST_DRAWS = 1000
+BATCHES_PER_SHARD = 50  # where draws are solved exactly
 
 
 def shard_size(study: Study) -> int:
     settings = study.spec.analyses.probabilistic
+    if not (settings.people or settings.shard_draws):  # else the plan need not load the engines
+        from qalyflow.engines.build import build_model
+        from qalyflow.running.solvers import sets_at_once
+
+        if at_once := sets_at_once(build_model(study), "probabilistic"):
+            return max(BATCHES_PER_SHARD * at_once, MOST_DRAWS)
     lives = (settings.people or study.population.size) * len(study.strategies)
     return settings.shard_draws or max(min(LIVES_PER_SHARD // lives, MOST_DRAWS), 1)
 

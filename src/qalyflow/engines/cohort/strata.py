@@ -20,14 +20,14 @@ FEW_LEVELS = 10  # such a number is a code or a switch, and its mean is nobody's
 
 @dataclass(frozen=True)
 class Strata:
-    weights: np.ndarray
+    weights: np.ndarray  # by stratum and set, as the attributes are; one column may serve all sets
     attributes: dict[str, np.ndarray]
     approximation: str  # empty if the strata give the population's expectation exactly
 
 
 def stratify(
     population: Population,
-    values: Values,
+    values: Mapping[str, Value],
     tables: Mapping[str, Lookup],
     read: Collection[str],
     linear: Collection[str],
@@ -48,28 +48,35 @@ def stratify(
     if levels * count ** len(integrated) > 64 * MOST_STRATA:
         raise TooLarge("its attributes make too many strata")
 
-    weights = np.ones(1)
+    weights = np.ones((1, 1))
     known: dict[str, np.ndarray] = {}
     for name, attribute in attributes.items():
+        # Each stratum is split by option, which is a new first axis.
         given: dict[str, Value] = {**values, **known}
-        shares: Value = 1.0
+        shares: Value = np.ones((1, 1, 1))
         if attribute.levels is not None:
-            options = attribute.levels[:, None]
-            shares = population.shares(name, given, tables).reshape(len(options), -1)
+            options = attribute.levels[:, None, None]
+            shares = population.shares(name, given, tables)
+            shares = shares.reshape(len(shares), *[1] * (3 - shares.ndim), *shares.shape[1:])
         else:
             population.require_finite(name, given, tables)
             options = _central_value(population, name, given, tables)
             if name in integrated and attribute.call:
-                options = attribute.call.distribution(given, tables).quantile(
-                    (nodes[:, None] + 1) / 2
-                )
-                shares = node_weights[:, None] / 2
-        options, spread = np.broadcast_arrays(options, np.atleast_2d(shares * weights))
-        kept = spread > 0
-        known = {n: np.broadcast_to(column, kept.shape)[kept] for n, column in known.items()}
-        known[name], weights = options[kept], spread[kept]
+                points = (nodes[:, None, None] + 1) / 2
+                options = attribute.call.distribution(given, tables).quantile(points)
+                shares = node_weights[:, None, None] / 2
+        spread = shares * weights
+        kept = spread.any(axis=2)
+        known = {n: _of_kept(column, kept) for n, column in {**known, name: options}.items()}
+        weights = spread[kept]
     approximation = f"{count}-point quadrature over {', '.join(integrated)}" if integrated else ""
     return Strata(weights, known, approximation)
+
+
+def _of_kept(values: Value, kept: np.ndarray) -> np.ndarray:
+    return np.broadcast_to(values, (*kept.shape, np.shape(values)[-1] if np.ndim(values) else 1))[
+        kept
+    ]
 
 
 class TooLarge(Exception):
@@ -78,7 +85,7 @@ class TooLarge(Exception):
 
 def _from_file(columns: dict[str, np.ndarray], weights: np.ndarray | None, budget: int) -> Strata:
     if not columns:
-        return Strata(np.ones(1), {}, "")
+        return Strata(np.ones((1, 1)), {}, "")
     rows = np.column_stack(list(columns.values()))
     order = np.lexsort(rows.T)
     rows, weights = rows[order], np.ones(len(rows)) if weights is None else weights[order]
@@ -90,7 +97,8 @@ def _from_file(columns: dict[str, np.ndarray], weights: np.ndarray | None, budge
         approximation = f"a systematic sample of {budget:,} people of the file"
     rows, stratum = np.unique(rows, axis=0, return_inverse=True)
     counts = np.bincount(stratum.ravel(), weights)
-    return Strata(counts / counts.sum(), dict(zip(columns, rows.T, strict=True)), approximation)
+    attributes = dict(zip(columns, rows.T[:, :, None], strict=True))
+    return Strata((counts / counts.sum())[:, None], attributes, approximation)
 
 
 def _central_value(

@@ -1,249 +1,251 @@
-"""The cohort solution of a state model: the expectation of its microsimulation.
+"""Moves a cohort through its cycles, for some strata and a batch of parameter sets at once.
 
-Each state holds a matrix of shares. Its columns are strata of the attributes. Its rows are
-tunnels: the distinct values of `state_time`, the clocks and the visit counts that formulas read.
+Every array ends in the axes stratum and set. No operation mixes sets, so a set's result is the
+same to the last digit in any batch.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
-from qalyflow.engines.cohort.strata import MOST_STRATA, TooLarge, stratify
-from qalyflow.engines.exits import TIME, Exits, Situation, hoist, is_valid, starting_shares
-from qalyflow.engines.seam import CATEGORIES, COST, LIFE_YEARS, QALYS, UNDISCOUNTED, Cohort, Layout
+from qalyflow.engines.cohort.program import CYCLE, Program
+from qalyflow.engines.cohort.tunnels import Group, History, Tunnel
+from qalyflow.engines.exits import Situation, is_valid, starting_shares
+from qalyflow.errors import InputError
 from qalyflow.formulas import expressions as ex
 from qalyflow.formulas.expressions import Expr
 from qalyflow.formulas.operators import Value
-from qalyflow.study.model.states import Reward, StateDefinition
-from qalyflow.study.parameters import Values
-from qalyflow.study.study import Study
+from qalyflow.tables.lookup import Lookup
 
-CELLS_AT_ONCE = 500_000  # strata times cycles
-MOST_CELLS = 4_000_000
-MOST_CELL_STEPS = 2e9
-NEGLIGIBLE = 1e-20
-
-Group = tuple[np.ndarray, np.ndarray]  # tunnels by counter; shares by tunnel and stratum
+Rows = Mapping[str, int | slice | np.ndarray]  # where each axis stands
 
 
-def reward_columns(reward: Reward, categories: Sequence[str]) -> tuple[int, list[int]]:
-    """The outcome that a reward adds to, and all its discounted columns."""
-    if reward.category is None:
-        return QALYS, [QALYS]
-    return COST, [COST, CATEGORIES + categories.index(reward.category)]
+def weighted_sum(weights: np.ndarray, values: Value) -> np.ndarray:
+    """Over the first axis, without BLAS, whose rounding would depend on the batch."""
+    if np.ndim(values) < 3:
+        return weights.sum(axis=0) * values
+    return np.einsum("r...,r...->...", weights, values)
 
 
-def solve(
-    study: Study,
-    definition: StateDefinition,
-    exits: Sequence[Exits],
-    layout: Layout,
-    values: Values,
-    strategy: str,
-    budget: int = MOST_STRATA,
-) -> Cohort:
-    tables = study.tables(values)
-    read = definition.names & {*study.population.attributes}
-    linear = _read_linearly(definition, read)
-    strata = stratify(study.population, values, tables, read, linear, budget)
-    walk = _Walk(study, definition, exits, layout, values, strategy)
-    size = max(CELLS_AT_ONCE // study.timing.cycles, 1)
-    for first in range(0, len(strata.weights), size):
-        part = slice(first, first + size)
-        walk.run(strata.weights[part], {n: v[None, part] for n, v in strata.attributes.items()})
+class Walk:
+    """After `run`, these hold the shares of the cohort by time, stratum and set.
 
-    method = "The Markov cohort solution is exact."
-    if strata.approximation:
-        method = f"The Markov cohort solution is approximate: it uses {strata.approximation}."
-    if len(strata.weights) > 1:
-        method += f" It has {len(strata.weights):,} strata of the attributes."
-    if walk.counters:
-        method += f" It has tunnels for {', '.join(walk.counters)}."
-    accrual = walk.accrual[:, :CATEGORIES]
-    tallies = {"occupancy": walk.occupancy, "moves": walk.moves, "accrual": accrual}
-    return Cohort(walk.accrual.sum(axis=0), tallies, method, is_exact=not strata.approximation)
+    held, entered   by state; `entered` only where it is needed
+    amounts         by state and reward, for rewards that read a counter: times the share
+    moves           by origin and target, summed over strata, if `detail` is asked for
+    """
 
-
-def _read_linearly(definition: StateDefinition, names: Iterable[str]) -> set[str]:
-    """Attributes whose mean is enough: no move reads them, and rewards only as a factor."""
-    moves = [term for state in definition.states for term in state.exits.values()]
-    linear = set(names).difference(*(t.expr.names for t in [*moves, *definition.initial.values()]))
-    for node in ex.walk(r.term.expr for state in definition.states for r in state.rewards):
-        if node.op == "multiply":
-            linear -= node.args[0].names & node.args[1].names
-        elif node.op in ("divide", "branch"):
-            linear -= node.args[node.op == "divide"].names
-        elif node.op not in ("name", "add", "subtract", "negative"):
-            linear -= node.names
-    return linear
-
-
-class _Walk:
     def __init__(
         self,
-        study: Study,
-        definition: StateDefinition,
-        exits: Sequence[Exits],
-        layout: Layout,
-        values: Values,
+        program: Program,
+        given: Mapping[str, Value],
+        tables: Mapping[str, Lookup],
+        weights: np.ndarray,
         strategy: str,
+        detail: bool,
     ) -> None:
-        self.study, self.definition, self.exits, self.strategy = study, definition, exits, strategy
-        self.timing = timing = study.timing
-        self.tables = study.tables(values)
-        self.values = {**values, "dt": timing.dt}
-        timed = ["state_time"] if "state_time" in definition.names else []
-        self.counters = [*timed, *definition.clocks, *definition.visited]
-        self.edges = {edge: number for number, edge in enumerate(layout.edges)}
-        self.occupancy = np.zeros((timing.cycles + 1, len(definition.states)))
-        self.moves = np.zeros((timing.cycles, len(layout.edges)))
-        self.accrual = np.zeros((timing.cycles + 1, len(layout.columns)))
-        self.years = timing.weights * timing.dt
-        cost, effect = (curve.factor(timing.times) for curve in study.curves(values))
-        self.discount = {COST: cost, QALYS: effect, LIFE_YEARS: effect}
-        self.cell_steps = 0
-
-        # Whatever reads no counter is worked out for all cycles at once.
-        self.hoisted: dict[Expr, str] = {}
-        self.roots = [
-            hoist(
-                [
-                    *(reward.term.expr for reward in state.rewards),
-                    one.least,
-                    one.total,
-                    *one.chances,
-                ],
-                lambda node: node.names.isdisjoint(self.counters),
-                self.hoisted,
-            )
-            for state, one in zip(definition.states, exits, strict=True)
-        ]
-
-    def run(self, weights: np.ndarray, attributes: Mapping[str, np.ndarray]) -> None:
-        self.attributes = attributes
-        cycles = np.arange(self.timing.cycles + 1.0)[:, None]
-        given = {**self.values, **attributes, "cycle": cycles, "time": self.timing.years(cycles)}
-        results = ex.evaluate_nodes(list(self.hoisted), given, self.tables)
-        self.by_cycle = {
-            name: np.broadcast_to(results[node], (len(cycles), len(weights)))
-            if node.names & TIME or np.ndim(results[node])
-            else np.broadcast_to(results[node], len(cycles))
-            for node, name in self.hoisted.items()
+        self.program, self.given, self.tables, self.strategy = program, given, tables, strategy
+        self.timing, self.states = program.study.timing, program.definition.states
+        self.weights, self.detail = weights, detail
+        self.caps = program.caps(given, tables)
+        self.values = program.hoisted_values(given, tables, self.caps)
+        self.shape = (self.timing.cycles + 1, *weights.shape)
+        self.held = [np.zeros(self.shape) for _ in self.states]
+        self.entered = {
+            index: np.zeros(self.shape)
+            for index, state in enumerate(self.states)
+            if detail or program.is_timed[index] or any(r.on_entry for r in state.rewards)
         }
-        shares = starting_shares(self.study, {**self.values, **attributes}, self.tables)
-        nobody = np.zeros((1, len(self.counters)), dtype=np.int64)
-        arriving: dict[int, list[Group]] = {
-            state: [(self._advance(nobody, -1, state), np.atleast_2d(share * weights))]
-            for state, share in zip(self.definition.initial, shares, strict=True)
+        self.amounts = {key: np.zeros(self.shape) for key in program.counted_rewards}
+        self.moves: dict[tuple[int, int], np.ndarray] = {}
+        self.cell_steps = self.widest = 0
+
+    def run(self) -> Walk:
+        program = self.program
+        starts = starting_shares(program.study, self.given, self.tables)
+        initial = {
+            s: share * self.weights for s, share in zip(program.initial, starts, strict=True)
         }
-        staying: dict[int, Group] = {}
-        for k in range(self.timing.cycles + 1):
-            entered, arriving, stayed, staying = arriving, {}, staying, {}
-            for state in sorted({*entered, *stayed}):
-                groups = entered.get(state, [])
-                if groups and any(r.on_entry for r in self.definition.states[state].rewards):
-                    self._collect(k, state, self._merge(groups), on_entry=True)
-                tunnels, mass = self._merge(groups + ([stayed[state]] if state in stayed else []))
-                if mass.any():
-                    self.occupancy[k, state] += mass.sum()
-                    exits = self._collect(k, state, (tunnels, mass), on_entry=False)
-                    if k < self.timing.cycles:
-                        staying[state] = self._move(k, state, (tunnels, mass), exits, arriving)
-        alive = self.occupancy[:, [not state.dead for state in self.definition.states]].sum(axis=1)
-        self.accrual[:, LIFE_YEARS + UNDISCOUNTED] = alive * self.years
-        self.accrual[:, LIFE_YEARS] = alive * self.years * self.discount[LIFE_YEARS]
-
-    def _merge(self, groups: list[Group]) -> Group:
-        if not self.counters:
-            return groups[0][0], sum((mass for _, mass in groups[1:]), groups[0][1])
-        tunnels, mass = (np.concatenate(parts) for parts in zip(*groups, strict=True))
-        order = np.lexsort(tunnels.T)
-        tunnels = tunnels[order]
-        firsts = np.flatnonzero(np.append(True, (tunnels[1:] != tunnels[:-1]).any(axis=1)))
-        if len(firsts) < len(tunnels):
-            tunnels, mass = tunnels[firsts], np.add.reduceat(mass[order], firsts)
-        else:
-            mass = mass[order]
-        self.cell_steps += mass.size
-        if mass.size > MOST_CELLS or self.cell_steps > MOST_CELL_STEPS:
-            raise TooLarge("its clocks and visit counts make too many tunnels")
-        sizes = mass.max(axis=1)
-        kept = (sizes > NEGLIGIBLE) | (sizes == sizes.max())
-        return (tunnels, mass) if kept.all() else (tunnels[kept], mass[kept])
-
-    def _advance(self, tunnels: np.ndarray, origin: int, target: int) -> np.ndarray:
-        """The counters one cycle on."""
-        if not self.counters:
-            return tunnels
-        tunnels = tunnels.copy()
-        for column, name in enumerate(self.counters):
-            if name in self.definition.visited:
-                tunnels[:, column] += origin != target == self.definition.visited[name]
+        with np.errstate(invalid="ignore"):
+            if program.has_history:
+                self._run_with_history(initial)
             else:
-                timed = [target] if name in self.definition.states[target].names else []
-                group = self.definition.clocks.get(name, timed)
-                goes_on = origin in group and target in group
-                tunnels[:, column] = tunnels[:, column] + 1 if goes_on else 0
-        return tunnels
+                self._run(initial)
+        return self
 
-    def _counter_values(self, tunnels: np.ndarray) -> dict[str, Value]:
-        columns = dict(zip(self.counters, tunnels.T[:, :, None] * 1.0, strict=True))
-        visited = self.definition.visited
-        return {n: c if n in visited else self.timing.years(c) for n, c in columns.items()}
+    def _run(self, initial: dict[int, np.ndarray]) -> None:
+        """Only `state_time` is counted, so all who enter a state are alike."""
+        program, cycles = self.program, self.timing.cycles
+        inbox = [self.entered.get(state, held) for state, held in enumerate(self.held)]
+        for state, mass in initial.items():
+            inbox[state][0] = mass
+        steps, doubtful = [], []
+        for state, one in enumerate(program.exits):
+            chances, valid = self._fixed_chances(state)
+            doubtful += [] if valid.all() else [(state, valid)]
+            tunnel = Tunnel(self.shape, self.caps[state]) if program.is_timed[state] else None
+            if self.detail or not program.is_idle(state):
+                steps.append((state, self.held[state], one.targets, chances, tunnel))
+        is_wanted = [any(state == step[0] for step in steps) for state in range(len(inbox))]
+        flow = np.empty(self.weights.shape)
+        for k in range(cycles + 1):
+            for state, held, targets, chances, tunnel in steps:
+                if tunnel:
+                    mass, rows = tunnel.advance(inbox[state][k])
+                    held[k] = mass.sum(axis=0)
+                    chances = self._step(k, state, mass, {"state_time": rows})
+                elif inbox[state] is not held:
+                    held[k] += inbox[state][k]
+                if k == cycles:
+                    continue
+                for target, chance in zip(targets, chances, strict=False):
+                    if not is_wanted[target]:
+                        continue
+                    if tunnel:
+                        flow = weighted_sum(mass, chance)
+                    else:
+                        np.multiply(held[k], chance[k], out=flow)
+                    inbox[target][k + 1] += flow
+                    if self.detail:
+                        self._count_move(k, state, target, flow)
+                if tunnel:
+                    mass *= chances[-1]
+                else:
+                    np.multiply(held[k], chances[-1][k], out=flow)
+                    held[k + 1] += flow
+        for state, valid in doubtful:
+            self.refuse_where(
+                self.held[state][:-1], valid[:-1] if valid.ndim == 3 else valid, state
+            )
 
-    def _collect(self, k: int, state: int, group: Group, on_entry: bool) -> list[Value]:
-        """Adds the state's rewards. Returns the values of its exits."""
-        roots, rewards = self.roots[state], self.definition.states[state].rewards
-        given = self._counter_values(group[0])
-        given.update((n, self.by_cycle[n][k]) for root in roots for n in root.names if n[0] == "#")
-        results = ex.evaluate_nodes(roots, given, self.tables)
-        weight = 1.0 if on_entry else self.years[k]
-        for reward, root in zip(rewards, roots, strict=False):
-            if reward.on_entry == on_entry and weight:
-                amount = results[root]
-                if not np.isfinite(amount).all():
-                    self._refuse(k, state, group, np.isfinite(amount), reward)
-                    amount = np.where(np.isfinite(amount), amount, 0.0)
-                amount = (group[1] * amount).sum() * weight
-                outcome, columns = reward_columns(reward, self.definition.categories)
-                self.accrual[k, outcome + UNDISCOUNTED] += amount
-                for column in columns:
-                    self.accrual[k, column] += amount * self.discount[outcome][k]
-        return [results[root] for root in roots[len(rewards) :]]
+    def _fixed_chances(self, state: int) -> tuple[list[np.ndarray], np.ndarray]:
+        """By cycle: of each exit and then of staying. There are none if they read a counter."""
+        if self.program.is_timed[state]:
+            return [], np.array(True)
+        least, total, *chances = (self.whole(root) for root in self.program.exit_roots[state])
+        valid = np.asarray(is_valid(least, total))
+        by_cycle = [
+            np.broadcast_to(chance, (self.shape[0], *np.shape(chance)[-2:]))
+            for chance in _with_staying(chances, valid)
+        ]
+        return by_cycle, valid
 
-    def _move(
+    def _run_with_history(self, initial: dict[int, np.ndarray]) -> None:
+        program, cycles = self.program, self.timing.cycles
+        history = History(program, self.caps)
+        arriving = {state: [history.start(state, mass)] for state, mass in initial.items()}
+        staying: dict[int, Group] = {}
+        for k in range(cycles + 1):
+            entering, arriving, stayed, staying = arriving, {}, staying, {}
+            for state in sorted({*entering, *stayed}):
+                groups = entering.get(state, [])
+                if groups and state in self.entered:
+                    tunnels, mass = history.merge(groups)
+                    self.entered[state][k] = mass.sum(axis=0)
+                    self._collect(k, state, mass, history.rows(tunnels), on_entry=True)
+                tunnels, mass = history.merge(groups + ([stayed[state]] if state in stayed else []))
+                self.held[state][k] = mass.sum(axis=0)
+                *chances, stay = self._step(k, state, mass, history.rows(tunnels))
+                if k == cycles or not mass.any():
+                    continue
+                for target, chance in zip(program.exits[state].targets, chances, strict=True):
+                    flow = mass * chance
+                    arriving.setdefault(target, []).append(
+                        history.moved(tunnels, flow, state, target)
+                    )
+                    if self.detail:
+                        self._count_move(k, state, target, flow.sum(axis=0))
+                staying[state] = history.moved(tunnels, mass * stay, state, state)
+        self.cell_steps, self.widest = history.cell_steps, history.widest
+
+    def _step(self, k: int, state: int, mass: np.ndarray, rows: Rows) -> list[Value]:
+        """Collects rewards that read a counter. Returns the chance of each exit, and of staying."""
+        if not self.program.has_history:
+            self._collect(k, state, mass[:1], {"state_time": slice(1)}, on_entry=True)
+        self._collect(k, state, mass, rows, on_entry=False)
+        least, total, *chances = self._at(self.program.exit_roots[state], k, rows)
+        valid = np.asarray(is_valid(least, total))
+        if k < self.timing.cycles and not valid.all():
+            self.refuse_where(mass, valid, state, None, k, rows)
+        return _with_staying(chances, valid)
+
+    def _collect(self, k: int, state: int, mass: np.ndarray, rows: Rows, on_entry: bool) -> None:
+        if not (on_entry or self.program.years[k]):
+            return
+        for number in self.program.counted_in[state][on_entry]:
+            (amount,) = self._at([self.program.reward_roots[state][number]], k, rows)
+            amount = self.finite(amount, mass, state, number, k, rows)
+            self.amounts[state, number][k] = weighted_sum(mass, amount)
+
+    def _count_move(self, k: int, origin: int, target: int, flow: np.ndarray) -> None:
+        if (origin, target) not in self.moves:
+            self.moves[origin, target] = np.zeros((self.timing.cycles, self.shape[2]))
+        self.moves[origin, target][k] = flow.sum(axis=0)
+
+    def whole(self, root: Expr) -> Value:
+        """A formula that reads no counter, at all times."""
+        return self.values[root.value]
+
+    def _at(self, roots: list[Expr], k: int, rows: Rows) -> list[Value]:
+        places = {**rows, CYCLE: k}
+        known = {}
+        for name in frozenset().union(*(root.names for root in roots)):
+            axis = self.program.axis_of[name]
+            known[name] = self.values[name][places[axis]] if axis else self.values[name]
+        results = ex.evaluate_nodes(roots, known, self.tables)
+        return [results[root] for root in roots]
+
+    def finite(
         self,
-        k: int,
+        amount: Value,
+        mass: np.ndarray,
         state: int,
-        group: Group,
-        results: list[Value],
-        arriving: dict[int, list[Group]],
-    ) -> Group:
-        tunnels, mass = group
-        least, total, *chances = results
-        valid = is_valid(least, total)
-        if not valid.all():
-            self._refuse(k, state, group, valid, None)
-            chances = [np.where(valid, chance, 0.0) for chance in chances]
-        for target, chance in zip(self.exits[state].targets, chances, strict=True):
-            flow = mass * chance
-            self.moves[k, self.edges[state, target]] += flow.sum()
-            arriving.setdefault(target, []).append((self._advance(tunnels, state, target), flow))
-        stay = 1 - sum(chances)
-        return self._advance(tunnels, state, state), mass * np.where(stay > 1e-14, stay, 0.0)
+        reward: int,
+        k: int | None = None,
+        rows: Rows | None = None,
+    ) -> Value:
+        """The amount, with 0 where it has no value and nobody is."""
+        is_finite = np.isfinite(amount)
+        if is_finite.all():
+            return amount
+        self.refuse_where(mass, is_finite, state, reward, k, rows)
+        return np.where(is_finite, amount, 0.0)
 
-    def _refuse(
-        self, k: int, state: int, group: Group, valid: Value, reward: Reward | None
+    def refuse_where(
+        self,
+        mass: np.ndarray,
+        valid: Value,
+        state: int,
+        reward: int | None = None,
+        k: int | None = None,
+        rows: Rows | None = None,
     ) -> None:
-        """Raises, unless nobody is in the cells that are not valid."""
-        reached = np.argwhere((group[1] > 0) & ~valid)
-        if len(reached):
-            row, column = reached[0]
-            values = self.values | {"cycle": float(k), "time": self.timing.years(k)}
-            values |= {n: v[0, column] for n, v in self.attributes.items()}
-            values |= {n: v[row, 0] for n, v in self._counter_values(group[0]).items()}
-            situation = Situation(self.study, self.tables, values, self.strategy)
-            terms = [reward.term] if reward else []
-            raise situation.fault(self.definition.states[state], terms, moving=reward is None)
+        """Raises if anyone is in a cell that is not valid. Without `k`, the rows are the times."""
+        for row, stratum, which in np.argwhere((mass > 0) & ~valid)[:1]:
+            k = int(row) if k is None else k
+            values = {
+                name: float(np.broadcast_to(value, self.weights.shape)[stratum, which])
+                for name, value in self.given.items()
+            }
+            values |= dict.fromkeys(self.program.counters, 0.0)
+            for name, places in (rows or {}).items():
+                count = np.arange(self.shape[0] + 1)[places][row]
+                values[name] = float(self.program.counter_value(name, count))
+            raise self._fault(
+                values | {"cycle": float(k), "time": self.timing.years(k)}, state, reward
+            )
+
+    def _fault(self, values: dict[str, float], index: int, reward: int | None) -> InputError:
+        study, state = self.program.study, self.states[index]
+        situation = Situation(study, study.tables(values), values, self.strategy)
+        terms = [] if reward is None else [state.rewards[reward].term]
+        return situation.fault(state, terms, moving=reward is None)
+
+
+def _with_staying(chances: list[Value], valid: np.ndarray) -> list[Value]:
+    if not valid.all():
+        chances = [np.where(valid, chance, 0.0) for chance in chances]
+    stay = 1 - sum(chances)
+    return [*chances, np.where(stay > 1e-14, stay, 0.0)]

@@ -9,8 +9,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from qalyflow.engines.cohort.walk import reward_columns
-from qalyflow.engines.exits import Exits, hoist
+from qalyflow.engines.exits import Exits, hoist, reward_columns
 from qalyflow.engines.markov.kernel import BLOCK, ENTERED, LUCK, NEVER, STRATUM
 from qalyflow.engines.markov.plan import Axes, StatePlan
 from qalyflow.engines.seam import UNDISCOUNTED

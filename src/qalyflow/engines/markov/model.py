@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
 from qalyflow.engines import course
-from qalyflow.engines.cohort import walk as cohort
 from qalyflow.engines.cohort.second_moves import missed_moves
+from qalyflow.engines.cohort.solver import Solver
 from qalyflow.engines.cohort.strata import TooLarge
 from qalyflow.engines.compiler.cache import Kernel, kernel_of
 from qalyflow.engines.compiler.primitives import aligned
@@ -54,7 +54,7 @@ class Prepared:
 class StateModel:
     has_comparable_cohort = True
 
-    def __init__(self, study: Study, unit_utility: bool = False) -> None:
+    def __init__(self, study: Study, interpreted: bool = False, unit_utility: bool = False) -> None:
         assert study.states
         self.study = study
         self.definition = _with_unit_utility(study.states) if unit_utility else study.states
@@ -79,12 +79,26 @@ class StateModel:
         counted = [[state in group for state in range(len(states))] for group in groups]
         self._counted = np.array(counted, np.int64).reshape(-1, len(states))
 
+    @cached_property
+    def solver(self) -> Solver:
+        return Solver(self.study, self.definition, self.exits, self.layout)
+
     def cohort(self, values: Values, strategy: str) -> Cohort | None:
         with suppress(TooLarge):
-            return cohort.solve(
-                self.study, self.definition, self.exits, self.layout, values, strategy
-            )
+            return self.solver.cohort(values, strategy)
         return None
+
+    def sets_at_once(self, most_cells: float) -> int:
+        return self.solver.sets_at_once(most_cells)
+
+    def solve(self, values: Mapping[str, Value], count: int, strategy: str) -> np.ndarray:
+        try:
+            return self.solver.solve(values, count, strategy)
+        except TooLarge as reason:
+            raise self.study.document.place("analyses", "solver").error(
+                f"the model cannot be solved exactly at these values: {reason}",
+                "use `microsimulation`",
+            ) from None
 
     def prepare(self, strategies: Sequence[Values]) -> Prepared:
         given = [self._with_constants(values) for values in strategies]
@@ -201,10 +215,10 @@ class StateModel:
         return given
 
     def _walk_roughly(self, strategies: Sequence[Values]) -> list[Cohort]:
-        parts, solutions = (self.study, self.definition, self.exits, self.layout), []
+        solutions = []
         for key, values in zip(self.study.strategies, strategies, strict=False):
             with suppress(TooLarge):
-                solutions.append(cohort.solve(*parts, values, key, ROUGH_STRATA))
+                solutions.append(self.solver.cohort(values, key, ROUGH_STRATA))
         return solutions
 
     def _describe(

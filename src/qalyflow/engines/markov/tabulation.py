@@ -8,10 +8,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from qalyflow.engines.cohort.walk import reward_columns
 from qalyflow.engines.compiler.packed import pack
 from qalyflow.engines.compiler.primitives import BOUND_LANES, SUM_LANES, aligned
-from qalyflow.engines.exits import Exits, is_valid
+from qalyflow.engines.exits import Exits, is_valid, reward_columns
 from qalyflow.engines.markov import kernel
 from qalyflow.engines.markov.codegen import Writer
 from qalyflow.engines.markov.plan import Axes, plan_states

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from qalyflow.engines.python.declaration import MarkovProcess
 from qalyflow.engines.python.life import Fields
 from qalyflow.engines.python.process import discount_steps, solve_process, whole_years
 from qalyflow.engines.python.runner import Arm, Runner
+from qalyflow.engines.sampling import values_at
 from qalyflow.engines.seam import (
     CATEGORIES,
     COST,
@@ -23,11 +25,15 @@ from qalyflow.engines.seam import (
     Cohort,
     Layout,
     Moves,
+    NotExact,
     People,
     Tallies,
 )
 from qalyflow.errors import Place
+from qalyflow.formulas.operators import Value
 from qalyflow.study.parameters import Values
+
+SETS_AT_ONCE = 100
 
 
 class EventRunner(Runner):
@@ -138,9 +144,28 @@ class EventRunner(Runner):
     def cohort(self, values: Values, strategy: str) -> Cohort | None:
         if "cohort" not in self.source.steps:
             return None
+        return self._solved(values, strategy, self.times)
+
+    def sets_at_once(self, most_cells: float) -> int:
+        if "cohort" not in self.source.steps:
+            raise NotExact("it has no step `cohort`")
+        if self.layout.counts:
+            raise NotExact("its step `cohort` cannot give its counts")
+        attributes = self.study.population.attributes.keys()
+        if read := attributes & (self.source.names or attributes):
+            raise NotExact(f"its step `cohort` cannot see the attribute '{min(read)}'")
+        return SETS_AT_ONCE
+
+    def solve(self, values: Mapping[str, Value], count: int, strategy: str) -> np.ndarray:
+        sets = range(count if any(map(np.ndim, values.values())) else 1)
+        ends = self.times[[0, -1]]
+        means = [self._solved(values_at(values, i), strategy, ends).outcomes for i in sets]
+        return np.broadcast_to(means, (count, len(self.layout.columns)))
+
+    def _solved(self, values: Values, strategy: str, times: np.ndarray) -> Cohort:
         process = self.call("cohort", self.arm(values, strategy).record, strategy)
         place = Place(str(self.source.path), self.source.steps["cohort"].__code__.co_firstlineno)
         if not isinstance(process, MarkovProcess):
             raise place.error("`cohort` returns something else", "return a MarkovProcess")
         curves = self.study.curves(values)
-        return solve_process(process, self.layout, self.study.timing.horizon, curves, place)
+        return solve_process(process, self.layout, times, curves, place)

@@ -28,14 +28,15 @@ def discount_steps(cost: Curve, effect: Curve) -> np.ndarray:
 def solve_process(
     process: MarkovProcess,
     layout: Layout,
-    horizon: float,
+    edges: np.ndarray,
     curves: tuple[Curve, Curve],
     place: Place,
 ) -> Cohort:
+    """`edges` are the times of its tallies, from 0 to the horizon."""
     from scipy.linalg import expm
 
     rates, shares, rewards = _read(process, layout, place)
-    size, edges, steps = len(rates), whole_years(horizon), discount_steps(*curves)
+    size, horizon, steps = len(rates), edges[-1], discount_steps(*curves)
     origins, targets = np.array(layout.edges).T
     # The column of `steps` with each outcome's rate; 0 stands for no discounting.
     discounted_by = np.array([1, 2, 2, 0, 0, 0] + [1] * (rewards.shape[1] - CATEGORIES))
@@ -43,7 +44,8 @@ def solve_process(
     moves = np.zeros((len(edges) - 1, len(layout.edges)))
     accrual = np.zeros((len(edges), rewards.shape[1]))
     for start, end in itertools.pairwise(np.union1d(edges, steps[steps[:, 0] < horizon, 0])):
-        year, step = int(start), steps[np.searchsorted(steps[:, 0], start, side="right")]
+        year = int(np.searchsorted(edges, start, side="right")) - 1
+        step = steps[np.searchsorted(steps[:, 0], start, side="right")]
         factors = [1.0, *(float(curve.factor(start)) for curve in curves)]
         for kind in (1, 2, 0):
             # The corner of this exponential is the integral of the other (Van Loan 1978).

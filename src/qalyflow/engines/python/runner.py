@@ -20,7 +20,7 @@ from qalyflow.engines.python.category_tests import refuse_unknown_categories
 from qalyflow.engines.python.life import Fields, life_fields
 from qalyflow.engines.python.loading import PLAIN_STEPS, Source
 from qalyflow.engines.python.records import ArrayView, as_record, set_field, side_by_side
-from qalyflow.engines.seam import Layout, Moves, People, Simulated, Tallies
+from qalyflow.engines.seam import Layout, Moves, NotExact, People, Simulated, Tallies
 from qalyflow.engines.streams import stream_id
 from qalyflow.errors import InputError, Place, Problems
 from qalyflow.formulas.operators import Value
@@ -137,6 +137,12 @@ class Runner:
             outcomes = np.empty((1, len(self.layout.columns)))
             self._run_arm(arm, _one_of(some, 0), outcomes, detail=False, interpreted=True)
         return list(dict.fromkeys(note for arm in prepared for note in arm.notes))
+
+    def sets_at_once(self, most_cells: float) -> int:
+        raise NotExact("a cycle model in Python has no exact solution")
+
+    def solve(self, values: Mapping[str, Value], count: int, strategy: str) -> np.ndarray:
+        raise NotImplementedError
 
     def cautions(self) -> list[str]:
         return []

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,6 +22,9 @@ from qalyflow.study.names import added_to_time
 from qalyflow.study.population import Population
 from qalyflow.study.timing import Timing
 from qalyflow.tables.lookup import Lookup, Series
+
+if TYPE_CHECKING:
+    from qalyflow.study.study import Study
 
 
 @dataclass(frozen=True)
@@ -77,6 +81,12 @@ class StateDefinition:
         """The names of the visit counts that are read, each with its state."""
         names = {VISITS + state.name: i for i, state in enumerate(self.states)}
         return {name: i for name, i in names.items() if name in self.names}
+
+
+def read_states(study: Study) -> StateDefinition:
+    return StateReader(
+        study.document, study.spec, study.timing, study.inputs, study.population
+    ).read()
 
 
 class StateReader:

@@ -1,0 +1,34 @@
+"""Decides whether an analysis is solved exactly or simulated."""
+
+from __future__ import annotations
+
+import math
+
+from qalyflow.engines.seam import Model, NotExact
+
+COHORT, MICROSIMULATION = "cohort", "microsimulation"
+# For one set of values, in cells of a few nanoseconds each; or else as many as simulating takes.
+MOST_CELLS = {"probabilistic": 2e6, "univariate": 5e7, "scenarios": 5e7}
+
+
+def sets_at_once(model: Model, analysis: str) -> int:
+    """How many sets the exact route takes at once, or 0 if this analysis simulates people."""
+    study = model.study
+    solver, settings = study.spec.analyses.solver, getattr(study.spec.analyses, analysis)
+    keeps_people = getattr(settings, "keep_people", False)
+    if solver == MICROSIMULATION or (solver != COHORT and (settings.people or keeps_people)):
+        return 0
+    place = study.document.place("analyses", "solver")
+    if keeps_people:
+        raise place.error("the cohort solver has no people to keep", "remove `keep_people`")
+    simulated = study.population.size * study.timing.cycles
+    try:
+        return model.sets_at_once(
+            math.inf if solver == COHORT else max(MOST_CELLS[analysis], simulated)
+        )
+    except NotExact as reason:
+        if solver == COHORT:
+            raise place.error(
+                f"this model cannot be solved exactly: {reason}", "use `auto` or `microsimulation`"
+            ) from None
+        return 0
