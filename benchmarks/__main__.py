@@ -1,4 +1,4 @@
-"""`python -m benchmarks [kernels] [scaling] [reading] [pipeline]`. See docs/performance.md."""
+"""`python -m benchmarks [PART ...]`. See docs/performance.md."""
 
 import importlib
 import os
@@ -8,5 +8,5 @@ import tempfile
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 with tempfile.TemporaryDirectory() as cache:
     os.environ["QALYFLOW_CACHE"] = cache
-    for part in sys.argv[1:] or ("kernels", "scaling", "reading", "pipeline"):
+    for part in sys.argv[1:] or ("kernels", "cohort", "scaling", "reading", "pipeline"):
         importlib.import_module(f"benchmarks.{part}").main()

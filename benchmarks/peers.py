@@ -30,13 +30,13 @@ def _by_strategy(study: Study) -> dict[str, Values]:
     return dict(zip(study.strategies, study.parameters.by_strategy(), strict=True))
 
 
-def _sick_sicker_rewards(p: Values) -> tuple[np.ndarray, np.ndarray]:
+def sick_sicker_rewards(p: Values) -> tuple[np.ndarray, np.ndarray]:
     drug = p["treated"] * p["c_treatment"]
     costs = np.array([p["c_healthy"], p["c_sick"] + drug, p["c_sicker"] + drug, 0])
     return costs, np.array([1, p["u_treated"] if p["treated"] else p["u_sick"], p["u_sicker"], 0])
 
 
-def _sick_sicker_matrix(p: Values, straight_to_sicker: float = 0.0) -> np.ndarray:
+def sick_sicker_matrix(p: Values, straight_to_sicker: float = 0.0) -> np.ndarray:
     matrix = np.zeros((4, 4))
     matrix[0, 1:] = p["p_onset"], straight_to_sicker, p["p_die"]
     matrix[1] = p["p_recover"], 0, p["p_progress"], 1 - np.exp(-p["hr_sick"] * p["r_die"])
@@ -63,22 +63,23 @@ def _from_tables(
 
 
 def sick_sicker(study: Study, people: int) -> Peer:
-    matrices = np.array([_sick_sicker_matrix(study.parameters.base)] * study.timing.cycles)
-    rewards = {key: _sick_sicker_rewards(p) for key, p in _by_strategy(study).items()}
+    matrices = np.array([sick_sicker_matrix(study.parameters.base)] * study.timing.cycles)
+    rewards = {key: sick_sicker_rewards(p) for key, p in _by_strategy(study).items()}
     return _from_tables(study, people, matrices, rewards)
 
 
-def cervix(study: Study, people: int) -> Peer:
-    def rewards(p: Values) -> tuple[np.ndarray, np.ndarray]:
-        stages = ["cin1", "cin2", "cin3", "figo1", "figo2", "figo3", "figo4"]
-        ill = [p[f"c_{stage}"] + p["treated"] * p["c_treatment"] for stage in stages]
-        precancer = p["u_cin_treated"] if p["treated"] else p["u_cin"]
-        utilities = [1, 1, *[precancer] * 3, *[p["u_cancer"]] * 4, 1, 0, 0]
-        return np.array([0, p["c_infection"], *ill, p["c_survivor"], 0, 0]), np.array(utilities)
+def cervix_rewards(p: Values) -> tuple[np.ndarray, np.ndarray]:
+    stages = ["cin1", "cin2", "cin3", "figo1", "figo2", "figo3", "figo4"]
+    ill = [p[f"c_{stage}"] + p["treated"] * p["c_treatment"] for stage in stages]
+    precancer = p["u_cin_treated"] if p["treated"] else p["u_cin"]
+    utilities = [1, 1, *[precancer] * 3, *[p["u_cancer"]] * 4, 1, 0, 0]
+    return np.array([0, p["c_infection"], *ill, p["c_survivor"], 0, 0]), np.array(utilities)
 
+
+def cervix(study: Study, people: int) -> Peer:
     matrices = np.repeat(study.inputs.transitions["natural_history"].matrices, 5, axis=0)
     return _from_tables(
-        study, people, matrices, {k: rewards(p) for k, p in _by_strategy(study).items()}
+        study, people, matrices, {k: cervix_rewards(p) for k, p in _by_strategy(study).items()}
     )
 
 
@@ -104,7 +105,7 @@ def sick_sicker_time(study: Study, people: int) -> Peer:
         return table
 
     all_rows = {key: rows(p) for key, p in values.items()}
-    rewards = {key: [r * dt for r in _sick_sicker_rewards(p)] for key, p in values.items()}
+    rewards = {key: [r * dt for r in sick_sicker_rewards(p)] for key, p in values.items()}
     first_row = np.array([0, 101, 101 + cycles, 102 + cycles])
 
     def transitions(
@@ -144,10 +145,10 @@ def sick_sicker_time(study: Study, people: int) -> Peer:
 def sick_sicker_events(study: Study, people: int) -> Peer:
     base = study.parameters.base
     rates, _ = rates_from_probabilities(
-        _sick_sicker_matrix(base, base["p_onset"] * base["p_progress"])
+        sick_sicker_matrix(base, base["p_onset"] * base["p_progress"])
     )
     mean_waits = np.divide(1, rates, out=np.full((4, 4), np.inf), where=rates > 0)
-    rewards = {key: _sick_sicker_rewards(p) for key, p in _by_strategy(study).items()}
+    rewards = {key: sick_sicker_rewards(p) for key, p in _by_strategy(study).items()}
     engine = MicrosimModel.continuous(
         states=("healthy", "sick", "sicker", "dead"),
         event_times=lambda _, key, state, attrs, rng: (

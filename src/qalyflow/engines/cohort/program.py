@@ -45,7 +45,12 @@ class Program:
         for index, number in self.counted_rewards:
             self.counted_in[index][definition.states[index].rewards[number].on_entry].append(number)
         nodes = ex.walk(self._hoisted)
-        self.arrays = 2 * len(exits) + sum(bool(self._axes(node)) for node in nodes)
+        attributes = study.population.attributes.items()
+        by_lane = {*study.parameters.base, *(n for n, a in attributes if a.names or not a.formula)}
+        self.arrays = 2 * len(exits) + sum(
+            bool(self._axes(node) and (node.names & by_lane or study.inputs.with_parameters))
+            for node in nodes
+        )
         self.read = definition.names & {*study.population.attributes}
         self.linear = _read_linearly(definition, self.read)
 

@@ -61,6 +61,7 @@ class Walk:
         self.amounts = {key: np.zeros(self.shape) for key in program.counted_rewards}
         self.moves: dict[tuple[int, int], np.ndarray] = {}
         self.cell_steps = self.widest = 0
+        self._timeless: dict[int, list[Value]] = {}
 
     def run(self) -> Walk:
         program = self.program
@@ -104,7 +105,9 @@ class Walk:
                     if not is_wanted[target]:
                         continue
                     if tunnel:
-                        flow = weighted_sum(mass, chance)
+                        flow = (
+                            weighted_sum(mass, chance) if np.ndim(chance) == 3 else held[k] * chance
+                        )
                     else:
                         np.multiply(held[k], chance[k], out=flow)
                     inbox[target][k + 1] += flow
@@ -165,11 +168,24 @@ class Walk:
         if not self.program.has_history:
             self._collect(k, state, mass[:1], {"state_time": slice(1)}, on_entry=True)
         self._collect(k, state, mass, rows, on_entry=False)
+        if timeless := self._timeless_chances(state):
+            return [c[rows["state_time"]] if np.ndim(c) == 3 else c for c in timeless]
         least, total, *chances = self._at(self.program.exit_roots[state], k, rows)
         valid = np.asarray(is_valid(least, total))
         if k < self.timing.cycles and not valid.all():
             self.refuse_where(mass, valid, state, None, k, rows)
         return _with_staying(chances, valid)
+
+    def _timeless_chances(self, state: int) -> list[Value]:
+        """Those that read no axis but the time in the state, if all are valid, are found once."""
+        if state not in self._timeless:
+            roots, self._timeless[state] = self.program.exit_roots[state], []
+            axes = {self.program.axis_of[name] for root in roots for name in root.names}
+            if axes <= {"", "state_time"}:
+                least, total, *chances = self._at(roots, 0, {"state_time": slice(None)})
+                valid = np.asarray(is_valid(least, total))
+                self._timeless[state] = _with_staying(chances, valid) if valid.all() else []
+        return self._timeless[state]
 
     def _collect(self, k: int, state: int, mass: np.ndarray, rows: Rows, on_entry: bool) -> None:
         if not (on_entry or self.program.years[k]):
