@@ -43,6 +43,7 @@ def _streams(study: Study) -> dict[str, str]:
     return unshared_names((*_OWN_STREAMS, *sorted(names)))
 
 
+@lru_cache(maxsize=1)  # a run checks, solves and stores the same draws
 def draw_parameters(study: Study, draws: range) -> dict[str, np.ndarray]:
     numbers = np.arange(draws.start, draws.stop) + 1
     streams = _streams(study)
