@@ -1,0 +1,2 @@
+studies: [tiny]
+formats: [html]

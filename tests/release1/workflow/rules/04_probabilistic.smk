@@ -1,0 +1,47 @@
+rule probabilistic:
+    localrule: True
+    input:
+        plan.targets("probabilistic"),
+
+
+rule simulate_shard:
+    output:
+        "data_deriv/{study}/04_probabilistic/shards/{inputs,[0-9a-f]+}/{draws,[0-9]+-[0-9]+}/outcomes.parquet",
+    log:
+        "logs/{study}/shard_{draws}_{inputs}.log",
+    params:
+        command=command,
+    priority: 1  # the longest jobs go first, so that short ones fill the cores at the end
+    threads: lambda w: plan.threads(w.study, "shards", w.draws)
+    resources:
+        mem_mb=lambda w, threads: 1000 + 100 * threads,
+        runtime=lambda w: plan.minutes(w.study, "shards", w.draws),
+    shell:
+        run_job("shard {output:q}")
+
+
+rule run_probabilistic:
+    input:
+        stamp=lambda w: plan.run_stamp(w.study, "probabilistic"),
+        shards=lambda w: plan.shard_files(w.study),
+    output:
+        plan.tables("probabilistic"),
+    log:
+        "logs/{study}/run_probabilistic.log",
+    params:
+        command=command,
+    shell:
+        run_job("merge")
+
+
+rule report_probabilistic:
+    input:
+        lambda w: plan.report_inputs(w.study, "probabilistic"),
+    output:
+        plan.reports("probabilistic"),
+    log:
+        "logs/{study}/report_probabilistic.log",
+    params:
+        command=command,
+    shell:
+        report_job("probabilistic")
