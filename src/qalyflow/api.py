@@ -59,7 +59,7 @@ def run(
     threads: int | None = None,
     interpreted: bool = False,
 ) -> dict[str, pd.DataFrame]:
-    """Runs one stage and returns its tables by name. With `out` they are also stored there."""
+    """Runs a stage, after any that it needs, and returns its tables. `out` also stores them."""
     from qalyflow.running.context import run_stage
 
     if stage not in STAGES:

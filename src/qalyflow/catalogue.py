@@ -1,9 +1,18 @@
-"""The stages: their order, their titles and the tables that each stores."""
+"""Each stage, declared once: what it reads, checks, needs, stores and reports.
+
+Code is named as `module:function` and imported when it is called, so any layer may read this list.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pkgutil import resolve_name
+from typing import Any
 
+from qalyflow.errors import Place
+
+SHARDS = "shards"  # the draws of the probabilistic stage, before they are merged
 FORMATS = ("html", "docx", "xlsx")
 WORKBOOK = "tables.xlsx"
 OUTCOMES = ("cost", "qalys", "life_years")
@@ -12,11 +21,26 @@ BASE_COLUMNS = (*OUTCOMES, *(f"{outcome}_undiscounted" for outcome in OUTCOMES))
 
 @dataclass(frozen=True)
 class Stage:
-    number: int
+    """Each function that is named here takes the study, unless its comment says otherwise."""
+
+    number: str  # such as 01 or 01b
     name: str
     title: str
     # All are always written, empty where they do not apply. The first is the headline.
     tables: tuple[str, ...]
+    run: str  # takes a `Run`
+    report: str  # takes the `Results`, and yields blocks
+    reads: tuple[str, ...] = ()  # paths in the study file, beyond those of the model
+    reads_more: str = ""  # takes the dumped spec too, and returns what no path can name
+    runs_model: bool = True
+    reads_uncertainty: bool = False  # the distributions and ranges of parameters
+    report_reads: tuple[str, ...] = ()  # top-level keys; by default all but other stages' settings
+    checks: str = ""  # yields functions that raise what would stop the stage
+    needs: tuple[str, ...] = ()  # earlier stages, where they apply to the study
+    work: str = ""  # roughly how many people it simulates in each strategy
+    applies: str = ""  # only an optional stage has this
+    asked_by: str = ""  # what a study must have for it to apply
+    in_publication: str = ""  # like `report`: an optional stage's section of the publication
 
     @property
     def folder(self) -> str:
@@ -25,7 +49,21 @@ class Stage:
     @property
     def prefix(self) -> str:
         """Of its folder, its reports and its figures."""
-        return f"{self.number:02}_"
+        return f"{self.number}_"
+
+    def applies_to(self, study: Any) -> bool:
+        return not self.applies or bool(call(self.applies, study))
+
+    def require(self, study: Any) -> None:
+        if not self.applies_to(study):
+            raise Place(str(study.document.path)).error(
+                f"the stage {self.name} does not apply to this study",
+                f"add {self.asked_by}, or choose another stage",
+            )
+
+
+def call(function: str, *arguments: Any) -> Any:
+    return resolve_name(function)(*arguments)
 
 
 _DECISION = ("summary", "incremental")
@@ -33,24 +71,45 @@ _COURSE = ("trace", "accrual", "transitions", "layout", "diagram", "notes")
 _EPIDEMIOLOGY = ("by_age", "by_year", "events", "agreement", "cohort_trace")
 _PEOPLE = ("people", "paths", "spread", "density", "by_attribute", "convergence", "precision")
 
+_WTP = "willingness_to_pay"
+
 STAGES = {
     stage.name: stage
     for stage in (
         Stage(
-            1,
+            "01",
             "life_tables",
             "Life tables and inputs",
             ("files", "life_tables", "lookups", "matrices", "notes"),
+            run="qalyflow.stages.life_tables:run_stage",
+            report="qalyflow.reports.sections.inputs:blocks",
+            reads=("seed", "tables", "time.cycle", "model.transitions"),
+            reads_more="qalyflow.study.fingerprint:inputs_settings",
+            runs_model=False,
+            report_reads=("title", "description", "source", "tables"),
         ),
-        Stage(2, "cohort", "Cohort analysis", (*_DECISION, *_COURSE, "cycles")),
         Stage(
-            3,
+            "02",
+            "cohort",
+            "Cohort analysis",
+            (*_DECISION, *_COURSE, "cycles"),
+            run="qalyflow.stages.cohort:run_stage",
+            report="qalyflow.reports.sections.cohort:blocks",
+            reads=(_WTP, "analyses.cohort"),
+            checks="qalyflow.checks.preflight:cohort_checks",
+        ),
+        Stage(
+            "03",
             "deterministic",
             "Deterministic microsimulation",
             (*_DECISION, *_COURSE, *_PEOPLE, *_EPIDEMIOLOGY),
+            run="qalyflow.stages.deterministic:run_stage",
+            report="qalyflow.reports.sections.deterministic:blocks",
+            reads=(_WTP, "analyses.deterministic"),
+            work="qalyflow.workflow.work:deterministic",
         ),
         Stage(
-            4,
+            "04",
             "probabilistic",
             "Probabilistic analysis",
             (
@@ -58,9 +117,70 @@ STAGES = {
                 *("draws", "parameters", "people", "intervals", "acceptability"),
                 *("information", "partial_information", "convergence", "notes"),
             ),
+            run="qalyflow.stages.probabilistic:run_stage",
+            report="qalyflow.reports.sections.probabilistic:blocks",
+            reads=(_WTP, "analyses.probabilistic"),
+            reads_uncertainty=True,
+            checks="qalyflow.checks.preflight:draw_checks",
         ),
-        Stage(5, "univariate", "Univariate analysis", ("tornado", "runs", "thresholds")),
-        Stage(6, "scenarios", "Scenarios", ("runs",)),
-        Stage(7, "publication", "Publication report", ("verification", "provenance")),
+        Stage(
+            "05",
+            "univariate",
+            "Univariate analysis",
+            ("tornado", "runs", "thresholds"),
+            run="qalyflow.stages.univariate:run_stage",
+            report="qalyflow.reports.sections.univariate:blocks",
+            reads=(_WTP, "analyses.univariate"),
+            reads_uncertainty=True,
+            checks="qalyflow.checks.preflight:bound_checks",
+            work="qalyflow.workflow.work:univariate",
+        ),
+        Stage(
+            "06",
+            "scenarios",
+            "Scenarios",
+            ("runs",),
+            run="qalyflow.stages.scenarios:run_stage",
+            report="qalyflow.reports.sections.scenarios:blocks",
+            reads=(_WTP, "analyses.scenarios", "scenarios"),
+            checks="qalyflow.checks.preflight:scenario_checks",
+            work="qalyflow.workflow.work:scenarios",
+        ),
+        Stage(
+            "07",
+            "publication",
+            "Publication report",
+            ("verification", "provenance"),
+            run="qalyflow.stages.publication:run_stage",
+            report="qalyflow.reports.sections.publication:blocks",
+            reads=(_WTP, "analyses.probabilistic.draws"),
+            reads_more="qalyflow.study.fingerprint:patches_with_files",
+            reads_uncertainty=True,
+        ),
     )
 }
+
+
+def declared(job: str) -> Stage:
+    """A stage, or a shard: that needs what its stage does, but reads less."""
+    if job != SHARDS:
+        return STAGES[job]
+    return replace(
+        STAGES["probabilistic"],
+        name=SHARDS,
+        tables=(),
+        reads=("analyses.probabilistic.people", "analyses.probabilistic.keep_people"),
+        work="qalyflow.workflow.work:one_draw",
+    )
+
+
+def stages_of(study: Any, among: Iterable[str] | None = None) -> list[str]:
+    """Those that apply to the study, in order."""
+    names = set(STAGES if among is None else among)
+    return [name for name, stage in STAGES.items() if name in names and stage.applies_to(study)]
+
+
+def needed_by(study: Any, job: str) -> list[str]:
+    """The stages that must have run before this one, and those that they need, in order."""
+    direct = [name for name in declared(job).needs if STAGES[name].applies_to(study)]
+    return stages_of(study, [*direct, *(n for name in direct for n in needed_by(study, name))])

@@ -127,7 +127,7 @@ def run(
     threads: int | None,
     interpreted: bool,
 ) -> None:
-    """Run one stage without Snakemake, and print its headline table."""
+    """Run a stage, after any that it needs, without Snakemake, and print its headline table."""
     from qalyflow.checks.preflight import check_study
     from qalyflow.running.context import run_stage
     from qalyflow.storage import StoredTables
@@ -143,7 +143,9 @@ def run(
     table = tables[headline]
     if table.empty:
         notes = (
-            tables["notes"]["text"] if stage == "cohort" else [f"The table {headline} is empty."]
+            tables["notes"]["text"]
+            if headline == "summary"
+            else [f"The table {headline} is empty."]
         )
         click.echo("\n".join(notes))
     elif headline == "summary":

@@ -66,7 +66,10 @@ def edit(path, old, new):
 def finished(tmp_path_factory):
     project = tmp_path_factory.mktemp("workflow") / "Größe und Kosten"
     assert command("init", project).returncode == 0
-    shutil.copytree(ROOT / "src" / "qalyflow", project / "library" / "qalyflow")
+    assert not list(project.rglob("*.smk")) and (project / "workflow/profiles/slurm").is_dir()
+    package = shutil.copytree(ROOT / "src" / "qalyflow", project / "library" / "qalyflow")
+    shutil.copytree(ROOT / "workflow", package / "template" / "workflow")  # as in a wheel
+    shutil.copy(ROOT / "Snakefile", package / "template")
     (project / "config" / "config.yaml").write_text("studies: small\n")
     (project / FILE).write_text(json.dumps(STUDY, indent=1))
     (project / "data_orig" / "costs.csv").write_text("year,cost\n0,100\n5+,200\n")

@@ -1,10 +1,6 @@
-rule probabilistic:
-    localrule: True
-    input:
-        plan.targets("probabilistic"),
-
-
 rule simulate_shard:
+    input:
+        needs=lambda w: plan.shard_needs(w.study),
     output:
         "data_deriv/{study}/04_probabilistic/shards/{inputs,[0-9a-f]+}/{draws,[0-9]+-[0-9]+}/outcomes.parquet",
     log:
@@ -36,14 +32,5 @@ rule run_probabilistic:
         run_job("merge")
 
 
-rule report_probabilistic:
-    input:
-        lambda w: plan.report_inputs(w.study, "probabilistic"),
-    output:
-        plan.reports("probabilistic"),
-    log:
-        "logs/{study}/report_probabilistic.log",
-    params:
-        command=command,
-    shell:
-        report_job("probabilistic")
+# The target probabilistic, and the job report_probabilistic.
+plan.add_rules("probabilistic")

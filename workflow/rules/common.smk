@@ -38,7 +38,3 @@ def command(wildcards):
 
 def run_job(task):
     return f"{{params.command:q}} --log {{log:q}} --threads {{threads}} {task}"
-
-
-def report_job(stage):
-    return f"{{params.command:q}} --log {{log:q}} report {stage}"

@@ -8,6 +8,7 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
+from qalyflow.catalogue import STAGES, call, needed_by, stages_of
 from qalyflow.checks.idle import idle_cautions
 from qalyflow.engines.batch import Case
 from qalyflow.engines.build import build_model
@@ -22,6 +23,8 @@ from qalyflow.study.study import Study, load_study
 
 REHEARSED_PEOPLE = 200
 CHECKED_DRAWS = 20_000  # each shard checks its own as well
+
+Checks = Iterator[Callable[[], None]]
 
 
 class DrawnCases:
@@ -59,13 +62,14 @@ def check_study(path: Path, changes: Iterable[Change] = (), stage: str | None = 
     """The study, or an error with all its problems: in one stage's runs, or in all."""
     problems = Problems()
     study = load_study(path, changes, problems)
+    if stage and not problems.found:
+        STAGES[stage].require(study)
     with problems.gather():
         _rehearse(study, "", thorough=True)
     # Every other run would only repeat a problem of the base case.
-    for name, check in () if problems.found else _checks(study):
-        if stage in (None, name):
-            with problems.gather():
-                check()
+    for check in () if problems.found else _checks(study, stage):
+        with problems.gather():
+            check()
     problems.raise_any()
     study.cautions = _cautions(study)
     announce(study)
@@ -111,18 +115,40 @@ def _rehearse(study: Study, context: str, thorough: bool = False) -> None:
             case.model.rehearse(prepared, drawn)
 
 
-def _checks(study: Study) -> Iterator[tuple[str, Callable[[], None]]]:
+def _checks(study: Study, stage: str | None) -> Checks:
+    for name in [*needed_by(study, stage), stage] if stage else stages_of(study):
+        if STAGES[name].checks:
+            yield from call(STAGES[name].checks, study)
+
+
+def cohort_checks(study: Study) -> Checks:
     def check_cohort(more: list[Change]) -> None:
         _rehearse(*variants.cohort_study(study, *more))
 
+    for more in [[], *([change] for change in variants.cycle_changes(study))]:
+        yield partial(check_cohort, more)
+
+
+def draw_checks(study: Study) -> Checks:
     def check_draws() -> None:
         draws = range(min(study.spec.analyses.probabilistic.draws, CHECKED_DRAWS))
         DrawnCases(build_model(study), draws).check()
         sets_at_once(build_model(study), "probabilistic")  # refuses a solver that cannot serve
 
+    yield check_draws
+
+
+def bound_checks(study: Study) -> Checks:
     def check_value(name: str, value: float) -> None:
         _rehearse(*variants.at_value(study, name, value))
 
+    ends = [(name, value) for name, _, value in variants.tornado_points(study)]
+    ends += [(name, end) for name, span in study.thresholds.items() for end in span]
+    for name, value in ends:
+        yield partial(check_value, name, value)
+
+
+def scenario_checks(study: Study) -> Checks:
     def check_scenario(name: str) -> None:
         for variant in variants.sample_of(variants.variants_of(study, name)):
             _rehearse(
@@ -130,13 +156,5 @@ def _checks(study: Study) -> Iterator[tuple[str, Callable[[], None]]]:
                 thorough=not variant.swept and bool(study.states),
             )
 
-    for more in [[], *([change] for change in variants.cycle_changes(study))]:
-        yield "cohort", partial(check_cohort, more)
-    yield "probabilistic", check_draws
-    ends = [(name, value) for name, _, value in variants.tornado_points(study)]
-    for name, value in ends + [
-        (name, end) for name, span in study.thresholds.items() for end in span
-    ]:
-        yield "univariate", partial(check_value, name, value)
     for name in study.spec.scenarios:
-        yield "scenarios", partial(check_scenario, name)
+        yield partial(check_scenario, name)

@@ -7,39 +7,22 @@ from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 
-from qalyflow.catalogue import FORMATS, STAGES, WORKBOOK
+from qalyflow.catalogue import FORMATS, STAGES, WORKBOOK, call, stages_of
 from qalyflow.reports.canvas import save
 from qalyflow.reports.document import Figure, Paragraph, Report, Table
 from qalyflow.reports.fonts import font_cautions, texts_in_figure
 from qalyflow.reports.html import write_html
 from qalyflow.reports.look import Look
-from qalyflow.reports.sections import (
-    cohort,
-    deterministic,
-    external,
-    inputs,
-    probabilistic,
-    publication,
-    scenarios,
-    univariate,
-)
 from qalyflow.reports.sections.results import Results, caution_blocks
 from qalyflow.storage import StoredTables
 from qalyflow.study.study import Study
 
-_SECTIONS = dict(
-    zip(
-        STAGES,
-        (inputs, cohort, deterministic, probabilistic, univariate, scenarios, publication),
-        strict=True,
-    )
-)
-
 
 def stage_report(results: Results, stage: str) -> Report:
     warned = caution_blocks(results.study)
-    blocks, rounded = list(_SECTIONS[stage].blocks(results)), Paragraph(results.study.timing.note)
-    if rounded.text and stage != "life_tables" and rounded not in blocks:
+    blocks = list(call(STAGES[stage].report, results))
+    rounded = Paragraph(results.study.timing.note)
+    if rounded.text and STAGES[stage].runs_model and rounded not in blocks:
         warned.append(rounded)
     return Report(results.study.title, STAGES[stage].title, [*warned, *blocks])
 
@@ -50,14 +33,17 @@ def write_stage_report(
     """`data` and `out` are the study's folders of stored tables and of reports."""
     results, stem = Results(study, data), STAGES[stage].folder
     report = stage_report(results, stage)
-    _write(report, out / stem, formats, own_figures=f"{STAGES[stage].number:02}_")
+    _write(report, out / stem, formats, own_figures=STAGES[stage].prefix)
     if stage == "publication" and "xlsx" in formats:
-        _write_tables([report, *(stage_report(results, other) for other in STAGES)], out / WORKBOOK)
+        others = [stage_report(results, other) for other in stages_of(study)]
+        _write_tables([report, *others], out / WORKBOOK)
 
 
 def write_external_report(
     source: str, willingness_to_pay: float, currency: str, folder: Path
 ) -> None:
+    from qalyflow.reports.sections import external
+
     tables = StoredTables(folder)
     look = Look({key: key for key in tables["summary"]["strategy"]}, currency, willingness_to_pay)
     report = Report("Cost-effectiveness analysis", source, list(external.blocks(look, tables)))
@@ -73,7 +59,7 @@ def _write(report: Report, stem: Path, formats: Collection[str], own_figures: st
         drawn = all((folder / f"{name}.{kind}").is_file() for kind in ("png", "svg"))
         if name.startswith(own_figures) or not drawn:
             save(figure, folder)
-    for file in folder.glob("0[0-9]_*.*"):
+    for file in [*folder.glob("0[0-9]_*.*"), *folder.glob("0[0-9][a-z]_*.*")]:
         if file.name.startswith(own_figures) and file.stem not in figures:  # out of date
             file.unlink()
     shown = (text for name in figures for text in texts_in_figure(folder / f"{name}.svg"))

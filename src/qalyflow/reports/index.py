@@ -19,7 +19,7 @@ def write_index(results: Path, checked: Collection[str] = ()) -> None:
     for folder in sorted(path for path in results.iterdir() if path.is_dir()):
         rows = [
             (
-                f"{stage.number:02} {stage.title}",
+                f"{stage.number} {stage.title}",
                 {kind: stage.folder + end for end, kind in _KINDS.items()},
             )
             for stage in STAGES.values()

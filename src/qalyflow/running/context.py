@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-import importlib
 import logging
 import os
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
 from tqdm import tqdm
 
 from qalyflow import sources
-from qalyflow.catalogue import STAGES
-from qalyflow.storage import TableWriter
+from qalyflow.catalogue import STAGES, call, declared, needed_by
+from qalyflow.storage import StoredTables, TableWriter
 from qalyflow.study.fingerprint import stage_hash
 from qalyflow.study.study import Study
 from qalyflow.version import VERSION
@@ -31,6 +30,11 @@ class Run:
     out: TableWriter
     threads: int = 1
     interpreted: bool = False
+    needed: Mapping[str, StoredTables] = field(default_factory=dict)
+
+    def earlier(self, stage: str) -> StoredTables:
+        """The tables of a stage in `needed`: one that this one needs, and that applies."""
+        return self.needed[stage]
 
     def write(self, **tables: pd.DataFrame) -> None:
         for name, table in tables.items():
@@ -74,21 +78,40 @@ def available_threads() -> int:
 
 @contextmanager
 def opened(
-    study: Study, stage: str, folder: Path, threads: int | None, interpreted: bool = False
+    study: Study,
+    stage: str,
+    folder: Path,
+    threads: int | None,
+    interpreted: bool = False,
+    data: Path | None = None,
 ) -> Iterator[Run]:
-    """A run whose tables all appear when the block ends, those that it left out as empty ones."""
+    """A run whose tables all appear when the block ends, those that it left out as empty ones.
+
+    The stages that it needs have their folders in `data`, or else in its own.
+    """
+    needed = {n: StoredTables((data or folder) / STAGES[n].folder) for n in needed_by(study, stage)}
+    built_on = [tables[STAGES[n].tables[0]].attrs["input_hash"] for n, tables in needed.items()]
     with TableWriter(folder, study.spec.seed) as out, sources.recording() as loaded:
         sources.note_all(study.loaded)
-        yield Run(study, out, threads or available_threads(), interpreted)
-        inputs = stage_hash(study, stage), sources.hash_contents(loaded), VERSION
+        yield Run(study, out, threads or available_threads(), interpreted, needed)
+        inputs = stage_hash(study, stage), sources.hash_contents(loaded), VERSION, *built_on
         out.input_hash = sources.hash_value(inputs)
-        for name in STAGES[stage].tables if stage in STAGES else ():
+        for name in declared(stage).tables:
             if name not in out:
                 out.write(name, pd.DataFrame({"strategy": pd.Series(dtype=str)}))
 
 
 def run_stage(
-    study: Study, stage: str, folder: Path, threads: int | None, interpreted: bool = False
+    study: Study,
+    stage: str,
+    folder: Path,
+    threads: int | None,
+    interpreted: bool = False,
+    data: Path | None = None,
 ) -> None:
-    with opened(study, stage, folder, threads, interpreted) as run:
-        importlib.import_module(f"qalyflow.stages.{stage}").run_stage(run)
+    """Without `data`, it first runs the stages that it needs, into folders within its own."""
+    STAGES[stage].require(study)
+    for need in () if data else needed_by(study, stage):
+        run_stage(study, need, folder / STAGES[need].folder, threads, interpreted, folder)
+    with opened(study, stage, folder, threads, interpreted, data) as run:
+        call(STAGES[stage].run, run)

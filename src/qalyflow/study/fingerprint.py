@@ -4,20 +4,22 @@ from __future__ import annotations
 
 from typing import Any
 
+from qalyflow.catalogue import STAGES, call, declared, needed_by
 from qalyflow.sources import hash_value
 from qalyflow.study.patches import may_load_files
 from qalyflow.study.study import Study
 
-SHARDS = "shards"  # the draws of the probabilistic stage, before they are merged
 _WORDS = {"label", "source"}
 _MODEL_KEYS = {"seed", "time", "discount", "strategies", "parameters", "joint_distributions"}
 _MODEL_KEYS |= {"tables", "population", "model"}
+_CHANGES_NO_RESULT: dict[str, Any] = {"analyses": {"probabilistic": {"shard_draws"}}}
 
 
 def _without_words(study: Study, uncertain: bool) -> dict[str, Any]:
     unread = _WORDS | (set() if uncertain else {"distribution", "range"})
     return study.spec.model_dump(
         exclude={
+            **_CHANGES_NO_RESULT,
             "strategies": {"__all__": _WORDS},
             "tables": {"__all__": _WORDS},
             "scenarios": {"__all__": _WORDS},
@@ -26,36 +28,37 @@ def _without_words(study: Study, uncertain: bool) -> dict[str, Any]:
     )
 
 
-def stage_hash(study: Study, stage: str) -> str:
-    spec = _without_words(
-        study, uncertain=stage in (SHARDS, "probabilistic", "univariate", "publication")
-    )
-    fixed = [entry[:2] for entry in study.document.fixed]
-    if stage == "life_tables":
-        population = {key: value for key, value in spec["population"].items() if key != "size"}
-        states = [spec["model"]["transitions"], list(spec["model"]["states"])]
-        read = [spec["seed"], spec["tables"], spec["time"]["cycle"], population, states]
-        read += [joint for joint in spec["joint_distributions"] if joint["file"]]
-        read += [spec["parameters"], fixed] if study.inputs.with_parameters else []
-    else:
-        read = [{key: spec[key] for key in sorted(_MODEL_KEYS)}, fixed, _settings(spec, stage)]
-    return hash_value([stage, read])
+def _fixed(study: Study) -> list[Any]:
+    return [entry[:2] for entry in study.document.fixed]
 
 
-def _settings(spec: dict[str, Any], stage: str) -> list[Any]:
-    analyses = spec["analyses"]
-    probabilistic = analyses["probabilistic"]
-    del probabilistic["shard_draws"]
-    if stage == SHARDS:
-        return [probabilistic["people"], probabilistic["keep_people"]]
-    own = {
-        "publication": [probabilistic["draws"], _patches_with_files(spec)],
-        "scenarios": [analyses["scenarios"], spec["scenarios"]],
-    }
-    return [spec["willingness_to_pay"], own.get(stage, analyses.get(stage))]
+def _at(spec: Any, path: str) -> Any:
+    """A section may be absent from the study, but a misspelt key must not pass for one."""
+    for key in path.split("."):
+        spec = None if spec is None else spec[key]
+    return spec
 
 
-def _patches_with_files(spec: dict[str, Any]) -> list[Any]:
+def stage_hash(study: Study, job: str) -> str:
+    stage = declared(job)
+    spec = _without_words(study, stage.reads_uncertainty)
+    read = [_at(spec, path) for path in stage.reads]
+    if stage.runs_model:
+        read += [{key: spec[key] for key in sorted(_MODEL_KEYS)}, _fixed(study)]
+        read.append(spec["analyses"].get("solver"))
+    if stage.reads_more:
+        read.append(call(stage.reads_more, study, spec))
+    return hash_value([job, read, [stage_hash(study, need) for need in needed_by(study, job)]])
+
+
+def inputs_settings(study: Study, spec: dict[str, Any]) -> list[Any]:
+    population = {key: value for key, value in spec["population"].items() if key != "size"}
+    read = [population, list(spec["model"]["states"])]
+    read += [joint for joint in spec["joint_distributions"] if joint["file"]]
+    return [*read, spec["parameters"], _fixed(study)] if study.inputs.with_parameters else read
+
+
+def patches_with_files(_: Study, spec: dict[str, Any]) -> list[Any]:
     """The provenance lists what they load."""
     patches = [{"sweep": {}, **spec["analyses"]["cohort"]}, *spec["scenarios"].values()]
     return [one for one in patches if may_load_files([*one["set"], *one["sweep"]])]
@@ -63,10 +66,10 @@ def _patches_with_files(spec: dict[str, Any]) -> list[Any]:
 
 def report_hash(study: Study, stage: str) -> str:
     """What a report shows beyond its stage's tables."""
-    spec = study.spec.model_dump(exclude={"analyses": {"probabilistic": {"shard_draws"}}})
-    if stage == "life_tables":
-        spec = {key: spec[key] for key in ("title", "description", "source", "tables")}
+    spec, own = study.spec.model_dump(exclude=_CHANGES_NO_RESULT), STAGES[stage]
+    if own.report_reads:
+        spec = {key: spec[key] for key in own.report_reads}
     elif stage != "publication":
-        spec["analyses"] = spec["analyses"].get(stage)
-        spec["scenarios"] = spec["scenarios"] if stage == "scenarios" else None
+        settings = [spec["analyses"].get("solver"), *(_at(spec, path) for path in own.reads)]
+        spec |= {"analyses": settings, "scenarios": None}
     return hash_value([stage, spec])

@@ -8,9 +8,9 @@ from functools import cache
 from pathlib import Path
 
 from qalyflow import sources
-from qalyflow.catalogue import FORMATS, STAGES
+from qalyflow.catalogue import FORMATS, SHARDS, STAGES, needed_by, stages_of
 from qalyflow.sources import hash_value
-from qalyflow.study.fingerprint import SHARDS, report_hash, stage_hash
+from qalyflow.study.fingerprint import report_hash, stage_hash
 from qalyflow.study.study import Study
 from qalyflow.workflow import paths, shards
 from qalyflow.workflow.records import Record
@@ -23,11 +23,6 @@ def report_of(stage: str) -> str:
     return f"{stage}_report"
 
 
-def shown_in(stage: str) -> list[str]:
-    """The stages whose tables this one's report reads."""
-    return list(STAGES) if stage == "publication" else [stage]
-
-
 class Ledger:
     """A job is `check`, a stage, a stage's report, or `shards/` and a range of draws."""
 
@@ -37,6 +32,10 @@ class Ledger:
         self.shard_folder = Path(paths.shards(study.name), stage_hash(study, SHARDS))
         self._hash_file = cache(sources.hash_file)
         self._current: dict[str, Record | None] = {}
+
+    def shown_in(self, stage: str) -> list[str]:
+        """The stages whose tables and figures this one's report shows. Its own is the last."""
+        return stages_of(self.study) if stage == "publication" else [stage]
 
     def record_path(self, job: str) -> Path:
         if job.startswith(SHARDS):
@@ -49,11 +48,12 @@ class Ledger:
         if job == CHECK:
             own.append(self.study.spec.model_dump())
         elif job == report_of(stage):
-            earlier = [self.current(one) for one in shown_in(stage)]
+            earlier = [self.current(one) for one in self.shown_in(stage)]
             own += [report_hash(self.study, stage), self.study.cautions]
             own += [record and record.outputs for record in earlier]
         else:
-            own.append(stage_hash(self.study, stage))
+            earlier = [self.current(need) for need in needed_by(self.study, stage)]
+            own += [stage_hash(self.study, stage), *(one and one.outputs for one in earlier)]
         return hash_value([self.study.document.path.as_posix(), own])
 
     def current(self, job: str) -> Record | None:
@@ -94,10 +94,11 @@ class Ledger:
         for name in self.stale_shards():
             shutil.rmtree(self.shard_folder / name)
         stale: list[Path] = []
+        applying = stages_of(self.study)
         for stage in STAGES:
-            if not self.current(stage):
+            if stage not in applying or not self.current(stage):
                 stale += map(Path, paths.tables(self.name, stage))
-            if not self.has_report(stage, formats):
+            if stage not in applying or not self.has_report(stage, formats):
                 stale += self.report_files(stage)
         return sum(map(set_aside, stale)) > 0
 

@@ -18,18 +18,18 @@ from pathlib import Path
 from typing import Any
 
 from qalyflow import sources
-from qalyflow.catalogue import FORMATS, STAGES
+from qalyflow.catalogue import FORMATS, SHARDS, STAGES, call, declared, needed_by, stages_of
 from qalyflow.errors import InputError, Place, Problems, quoted, suggest
 from qalyflow.study.cautions import announce
-from qalyflow.study.fingerprint import SHARDS
 from qalyflow.study.study import Study, load_study
 from qalyflow.tables import parsed
 from qalyflow.workflow import index, paths, shards
-from qalyflow.workflow.ledger import CHECK, Ledger, shown_in
+from qalyflow.workflow.ledger import CHECK, Ledger
 from qalyflow.workflow.process import stop_on_error
 from qalyflow.workflow.records import Record
 
 STUDY_NAME = r"\w[\w.-]*"
+STAGE_RULES = Path(__file__).parent / "rules" / "stage.smk"
 CONFIG = Place("config/config.yaml")
 WORTH_THREADS_SECONDS = 30
 BYTES_PER_DRAW = 10_000  # of the merge, mostly the regressions for EVPPI
@@ -133,21 +133,47 @@ class Plan:
         is_forced = not settings or settings.forcerun or settings.forcetargets
         return files if is_forced else [ancient(file) for file in files]
 
+    def add_rules(self, stage: str) -> None:
+        """Gives the calling workflow whichever it lacks of a stage's target, run and report."""
+        if "qalyflow_stage_rules" not in self._workflow.globals:
+            self._workflow.include(STAGE_RULES.as_posix())
+        self._workflow.globals["qalyflow_stage_rules"](self, STAGES[stage])
+
+    def _complete_rules(self) -> None:
+        """Rules that were copied from an earlier release know nothing of later stages."""
+        for stage in STAGES:
+            self.add_rules(stage)
+        shard = self._workflow.get_rule("simulate_shard")
+        if "needs" not in dict(shard.input.items()):
+            shard.set_input(needs=lambda wildcards: self.shard_needs(wildcards.study))
+
+    def _needed_tables(self, study: str, job: str) -> list[str]:
+        return [f for need in needed_by(self.study(study), job) for f in self.tables(need, study)]
+
     def run_stamp(self, study: str, stage: str) -> list[str]:
-        return self._inputs([], lambda: self._ledger(study).current(stage))
+        files = self._needed_tables(study, stage)
+        return self._inputs(files, lambda: self._ledger(study).current(stage))
+
+    def shard_needs(self, study: str) -> list[str]:
+        return self._undated(self._needed_tables(study, SHARDS))
 
     def report_inputs(self, study: str, stage: str) -> list[str]:
-        files = [file for one in shown_in(stage) for file in self.tables(one, study)]
-        files += [f for one in shown_in(stage)[:-1] for f in self.reports(one, study)]  # figures
+        shown = self._ledger(study).shown_in(stage)
+        files = [file for one in shown for file in self.tables(one, study)]
+        files += [file for one in shown[:-1] for file in self.reports(one, study)]  # figures
         return self._inputs(files, lambda: self._ledger(study).has_report(stage, self.formats))
 
     def index_inputs(self) -> Inputs:
+        # Every release's Snakefile asks for these in its last rule, after its own stages.
+        if self._workflow and self._workflow.is_rule("simulate_shard"):
+            self._complete_rules()
+
         def inputs(_: Any) -> list[str]:
             files = [file for stage in STAGES for file in self._files(stage)]
             reports = (
                 self._ledger(study).has_report(stage, self.formats)
                 for study in self.paths
-                for stage in STAGES
+                for stage in stages_of(self.study(study))
             )
             if not self._is_main_process:
                 return files
@@ -169,16 +195,20 @@ class Plan:
         return paths.reports(study, stage, self.formats)
 
     def _files(self, stage: str) -> list[str]:
-        return [f for s in self.paths for f in (*self.tables(stage, s), *self.reports(stage, s))]
+        is_optional = STAGES[stage].applies  # only then must the studies be loaded
+        names = [s for s in self.paths if not is_optional or stages_of(self.study(s), [stage])]
+        return [f for s in names for f in (*self.tables(stage, s), *self.reports(stage, s))]
 
     def targets(self, stage: str) -> Inputs:
         """With a function, so that the run begins before Snakemake notes which files exist."""
+        if STAGES[stage].applies:  # asked later, so that a remote job loads only its own study
+            return [self._begin, lambda _: self._files(stage)]
         return [self._begin, *self._files(stage)]
 
     def shard_files(self, study: str) -> list[str]:
         ledger = self._ledger(study)
         if study not in self._shards:
-            # A shard has no input that could be newer, so a dry run is shown another folder.
+            # A shard may have no input that could be newer, so a dry run is shown another folder.
             is_shown = self._is_main_process and not self._has_begun and ledger.stale_shards()
             folder = ledger.shard_folder.as_posix() + "0" * bool(is_shown)
             self._shards[study] = [f"{folder}/{n}/{shards.OUTCOMES}" for n in ledger.shard_names()]
@@ -193,14 +223,9 @@ class Plan:
 
     def _seconds(self, name: str, stage: str, shard: str) -> float:
         study = self.study(name)
-        analyses, size = study.spec.analyses, study.population.size
-        people = {
-            "deterministic": 4 * size,  # its detail costs more than its means
-            SHARDS: (analyses.probabilistic.people or size) * len(shards.draws_of(shard)),
-            "univariate": (analyses.univariate.people or size)
-            * (2 * len(study.parameters.bounds) + 20 * len(study.thresholds)),
-            "scenarios": (analyses.scenarios.people or size) * (4 + 20 * len(study.spec.scenarios)),
-        }.get(stage, 0)
+        work = declared(stage).work
+        people = call(work, study) if work else 0
+        people *= len(shards.draws_of(shard)) if stage == SHARDS else 1
         per_life = max(study.timing.cycles * study.kind.seconds_per_cycle, study.kind.least_seconds)
         return people * len(study.strategies) * per_life
 

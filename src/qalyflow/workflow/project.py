@@ -1,4 +1,4 @@
-"""`qalyflow init`: a new project, copied from the package."""
+"""`qalyflow init`: a new project, which takes its rules from the package."""
 
 from __future__ import annotations
 
@@ -6,10 +6,11 @@ import shutil
 from pathlib import Path
 
 from qalyflow.errors import Place
-from qalyflow.sources import PACKAGE
 from qalyflow.storage import whole_file, write_text
+from qalyflow.workflow import TEMPLATE
 
-_PARTS = ("Snakefile", "config", "data_orig", "profiles", "workflow")
+_PARTS = ("config", "data_orig", "profiles", "workflow/profiles")
+_SNAKEFILE = "from qalyflow.workflow import include_rules\ninclude_rules(workflow)\n"
 _CONFIG = """\
 # The studies to run: names in config/studies/, or paths to study files.
 # The other examples there can be added to this list.
@@ -21,21 +22,20 @@ formats: [html, docx, xlsx]
 
 
 def create_project(folder: Path) -> None:
-    # A wheel carries the template; in a checkout the project's own files are it.
-    template = PACKAGE / "template" if (PACKAGE / "template").is_dir() else PACKAGE.parents[1]
     files = [
-        file.relative_to(template)
+        file.relative_to(TEMPLATE)
         for part in _PARTS
-        for file in (template / part, *(template / part).rglob("*"))
+        for file in (TEMPLATE / part).rglob("*")
         if file.is_file() and "__pycache__" not in file.parts
     ]
-    if taken := [file for file in files if (folder / file).exists()]:
+    if taken := [file for file in (Path("Snakefile"), *files) if (folder / file).exists()]:
         raise Place(str(folder / taken[0])).error(
             "this file exists, and nothing was written", "name a new or an empty folder"
         )
     for file in files:
         with whole_file(folder / file) as partial:
-            shutil.copyfile(template / file, partial)
+            shutil.copyfile(TEMPLATE / file, partial)
+    write_text(folder / "Snakefile", _SNAKEFILE)
     write_text(folder / "config" / "config.yaml", _CONFIG)
     if not (folder / ".gitignore").exists():
         write_text(folder / ".gitignore", "/.snakemake/\n/data_deriv/\n/logs/\n/results/\n")

@@ -9,12 +9,12 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from qalyflow import sources
+from qalyflow.catalogue import SHARDS, needed_by
 from qalyflow.errors import InputError, Place
-from qalyflow.study.fingerprint import SHARDS
 from qalyflow.study.study import load_study
 from qalyflow.tables import parsed
 from qalyflow.workflow import paths, shards
-from qalyflow.workflow.ledger import CHECK, Ledger, report_of, shown_in
+from qalyflow.workflow.ledger import CHECK, Ledger, report_of
 from qalyflow.workflow.records import Record, mark
 
 CLAIM = "claim"
@@ -33,7 +33,7 @@ class Tasks:
         from qalyflow.running.context import run_stage
 
         with self._aside(stage, Path(paths.stage_data(self.study.name, stage))) as folder:
-            run_stage(self.study, stage, folder, self.threads)
+            run_stage(self.study, stage, folder, self.threads, data=self._needs(stage))
 
     def shard(self, target: Path) -> None:
         from qalyflow.running.context import opened
@@ -43,7 +43,7 @@ class Tasks:
             raise self._changed()
         with (
             self._aside(f"{SHARDS}/{target.name}", target) as folder,
-            opened(self.study, SHARDS, folder, self.threads) as run,
+            opened(self.study, SHARDS, folder, self.threads, data=self._needs(SHARDS)) as run,
         ):
             run.write(outcomes=simulate_draws(run, shards.draws_of(target.name), "persons"))
 
@@ -54,7 +54,7 @@ class Tasks:
         stage, names, own = "probabilistic", self.ledger.shard_names(), self.ledger.shard_folder
         with (
             self._aside(stage, Path(paths.stage_data(self.study.name, stage))) as folder,
-            opened(self.study, stage, folder, self.threads) as run,
+            opened(self.study, stage, folder, self.threads, data=self._needs(stage)) as run,
         ):
             for record in self._earlier(f"{SHARDS}/{name}" for name in names):
                 sources.note_all(record.loaded)
@@ -70,14 +70,21 @@ class Tasks:
         self.study.cautions = self._earlier([CHECK])[0].cautions
         old = list(self.ledger.report_files(stage))
         with self._aside(report_of(stage), results, replaces=old) as folder:
-            for record in self._earlier(shown_in(stage)):
+            for record in self._earlier(self.ledger.shown_in(stage)):
                 sources.note_all(record.loaded)
-            others = [file for one in shown_in(stage)[:-1] for file in self._figures(one)]
+            others = [
+                file for one in self.ledger.shown_in(stage)[:-1] for file in self._figures(one)
+            ]
             (folder / "figures").mkdir()
             lent = [shutil.copyfile(file, folder / "figures" / file.name) for file in others]
             write_stage_report(self.study, stage, data, folder, formats)
             for file in lent:
                 file.unlink()
+
+    def _needs(self, job: str) -> Path:
+        """Where the stages that the job needs are stored, once they are known to be current."""
+        self._earlier(needed_by(self.study, job))
+        return Path(paths.data(self.study.name))
 
     def _figures(self, stage: str) -> list[Path]:
         (record,) = self._earlier([report_of(stage)])

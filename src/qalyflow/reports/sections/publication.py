@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from qalyflow.catalogue import STAGES, call, stages_of
 from qalyflow.economics.choice import Choice, Shift
 from qalyflow.reports import claims
 from qalyflow.reports.document import Block, Heading, Paragraph, Table, texts
@@ -56,6 +57,11 @@ def blocks(results: Results) -> Iterator[Block]:
     yield Heading("Scenarios")
     yield from scenarios.comparison_blocks(results)
     yield from (figure for _, (figure, _) in scenarios.sweeps(results))
+
+    for stage in (STAGES[name] for name in stages_of(results.study)):
+        if stage.in_publication:
+            yield Heading(stage.title)
+            yield from call(stage.in_publication, results)
 
     yield Heading("Verification")
     checks = results["publication"]["verification"]

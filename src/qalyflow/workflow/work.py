@@ -1,0 +1,23 @@
+"""Roughly how many people a job simulates in each strategy, for its threads and its run time."""
+
+from __future__ import annotations
+
+from qalyflow.study.study import Study
+
+
+def deterministic(study: Study) -> int:
+    return 4 * study.population.size  # its detail costs more than its means
+
+
+def one_draw(study: Study) -> int:
+    return study.spec.analyses.probabilistic.people or study.population.size
+
+
+def univariate(study: Study) -> int:
+    runs = 2 * len(study.parameters.bounds) + 20 * len(study.thresholds)
+    return runs * (study.spec.analyses.univariate.people or study.population.size)
+
+
+def scenarios(study: Study) -> int:
+    runs = 4 + 20 * len(study.spec.scenarios)
+    return runs * (study.spec.analyses.scenarios.people or study.population.size)
