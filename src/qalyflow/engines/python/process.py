@@ -70,16 +70,18 @@ def _read(
     try:
         rates = np.array(process.rates, dtype=float).reshape(size, size)
         shares = np.array(process.initial, dtype=float).reshape(size)
-        rewards[:, QALYS] = np.reshape(process.utilities, size) * alive
+        rewards[:, QALYS] = np.where(alive, np.reshape(process.utilities, size), 0)
         for category, amounts in process.costs.items():
             column = CATEGORIES + range(len(layout.categories))[category]
-            rewards[:, column] = np.reshape(amounts, size) * alive
+            rewards[:, column] = np.where(alive, np.reshape(amounts, size), 0)
             rewards[:, COST] += rewards[:, column]
     except (ValueError, TypeError, IndexError):
         raise place.error(
             "the process does not fit the model",
             f"give each part one entry for each of {size} states",
         ) from None
+    if not np.isfinite(rewards[:, [COST, QALYS]]).all():
+        raise place.error("a cost or utility is not finite", "correct it")
     np.fill_diagonal(rates, 0)
     if not (np.isfinite(rates) & (rates >= 0)).all():
         raise place.error("a rate is negative or not finite", "correct it")
