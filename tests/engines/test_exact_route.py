@@ -7,7 +7,12 @@ import pytest
 from support import refusal, shipped, states, summary
 
 import qalyflow
-from qalyflow.errors import InputError
+from qalyflow.engines.build import build_model
+from qalyflow.engines.python.declaration import MarkovProcess
+from qalyflow.engines.python.process import solve_process
+from qalyflow.errors import InputError, Place
+from qalyflow.running import solvers
+from qalyflow.study.study import load_study
 
 COLUMNS = ["cost", "qalys", "life_years", "cost_undiscounted", "cost_ongoing", "cost_entry"]
 FACTORS = [
@@ -127,3 +132,31 @@ def test_an_event_model_with_a_process_is_solved_exactly():
     drawn = tables["parameters"].drop(columns=["draw", "r_die"]).iloc[2].to_dict()
     expected = summary(path, **drawn)[COLUMNS[:4]].to_numpy()
     assert tables["draws"][COLUMNS[:4]].to_numpy()[4:] == pytest.approx(expected, rel=1e-11)
+
+
+@pytest.mark.parametrize("counter", ["state_time", "alive"])
+@pytest.mark.parametrize(("limit", "is_exact"), [("1", True), ("wanes", False)])
+def test_the_route_counts_the_tunnels_that_draws_need(study, monkeypatch, counter, limit, is_exact):
+    monkeypatch.setitem(solvers.MOST_CELLS, "probabilistic", 400)
+    model = states(to={"ill": f"0.1 if {counter} < {limit} else 0.2"})
+    if counter == "alive":
+        model["states"]["ill"]["to"] = {"well": 0.3}
+        model["clocks"] = {"alive": ["well"]}
+    path = study(
+        time={"horizon": "40 years", "cycle": "1 year"},
+        parameters={"x": {"value": 0.5, "distribution": "beta(se=0.1)"}, "wanes": "2 * x"},
+        population={"size": 2},
+        model=model,
+    )
+    assert bool(solvers.sets_at_once(build_model(load_study(path)), "probabilistic")) == is_exact
+
+
+@pytest.mark.parametrize(("utility", "cost"), [(np.nan, 1), (1, np.inf)])
+def test_a_process_with_an_amount_that_is_no_number_is_refused(utility, cost):
+    study = load_study(shipped("sick_sicker_events"))
+    process = MarkovProcess(
+        np.ones((4, 4)), initial=[1, 0, 0, 0], utilities=[utility] * 4, costs={0: [cost] * 4}
+    )
+    layout, curves = build_model(study).layout, study.curves(study.parameters.base)
+    with pytest.raises(InputError, match="a cost or utility is not finite"):
+        solve_process(process, layout, np.arange(2.0), curves, Place("model.py"))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -102,8 +102,8 @@ class Model(Protocol):
     def cohort(self, values: Values, strategy: str) -> Cohort | None:
         """The solution without sampling, where the model has one."""
 
-    def sets_at_once(self, most_cells: float) -> int:
-        """How many sets `solve` should be given. Raises NotExact if it cannot serve."""
+    def sets_at_once(self, most_cells: float, varying: Collection[str] = ()) -> int:
+        """How many sets, which differ in `varying`, `solve` should be given. Or NotExact."""
 
     def solve(self, values: Mapping[str, Value], count: int, strategy: str) -> np.ndarray:
         """Exact means by set and column, for values that are numbers or arrays of `count`."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from qalyflow.engines.seam import Model, NotExact
+from qalyflow.study.study import Study
 
 COHORT, MICROSIMULATION = "cohort", "microsimulation"
 # For one set of values, in cells of a few nanoseconds each; or else as many as simulating takes.
@@ -24,7 +25,8 @@ def sets_at_once(model: Model, analysis: str) -> int:
     simulated = study.population.size * study.timing.cycles
     try:
         return model.sets_at_once(
-            math.inf if solver == COHORT else max(MOST_CELLS[analysis], simulated)
+            math.inf if solver == COHORT else max(MOST_CELLS[analysis], simulated),
+            _varying(study, analysis),
         )
     except NotExact as reason:
         if solver == COHORT:
@@ -32,3 +34,14 @@ def sets_at_once(model: Model, analysis: str) -> int:
                 f"this model cannot be solved exactly: {reason}", "use `auto` or `microsimulation`"
             ) from None
         return 0
+
+
+def _varying(study: Study, analysis: str) -> set[str]:
+    """The parameters that may differ between the sets of a batch."""
+    parameters = study.parameters
+    if analysis == "probabilistic":
+        return {*parameters.distributions}
+    if analysis == "univariate":  # a parameter that is fixed at a bound has lost its bounds
+        return {*parameters.bounds, *parameters.fixed, *study.thresholds}
+    paths = [path for one in study.spec.scenarios.values() for path in (*one.set, *one.sweep)]
+    return {key for path in paths for key in path.split(".")} & {*parameters.base}

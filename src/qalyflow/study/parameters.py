@@ -107,6 +107,11 @@ class Parameters:
         read = self.inputs([name], strategy) - {*self.changes.get(strategy, ())}
         return {one.removeprefix(BEFORE) for one in read} & {*self.distributions}
 
+    def reads_any(self, name: str, strategy: str, others: Iterable[str]) -> bool:
+        """Whether this parameter is one of the others, or is derived from one."""
+        read = {one.removeprefix(BEFORE) for one in self.inputs([name], strategy)}
+        return not read.isdisjoint(others)
+
     def by_strategy(self) -> list[Values]:
         """The base case of each strategy."""
         return self._by_strategy

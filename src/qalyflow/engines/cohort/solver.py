@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -72,7 +71,13 @@ class Solver:
         return means.T
 
     def walks(
-        self, values: Mapping[str, Value], count: int, strategy: str, strata: Strata, detail: bool
+        self,
+        values: Mapping[str, Value],
+        count: int,
+        strategy: str,
+        strata: Strata,
+        detail: bool,
+        most_steps: float = np.inf,
     ) -> Iterator[Walk]:
         """One for each part of the strata."""
         tables, step = tables_for(self.study, values), max(self._lanes // 2, 1)
@@ -81,7 +86,7 @@ class Solver:
             weights = np.broadcast_to(strata.weights[part], (len(strata.weights[part]), count))
             given = {**values, "dt": self.study.timing.dt}
             given |= {name: column[part] for name, column in strata.attributes.items()}
-            yield Walk(self.program, given, tables, weights, strategy, detail).run()
+            yield Walk(self.program, given, tables, weights, strategy, detail).run(most_steps)
 
     def _strata(self, values: Mapping[str, Value], budget: int = MOST_STRATA) -> Strata:
         program, tables = self.program, tables_for(self.study, values)
@@ -119,12 +124,16 @@ class Solver:
                 ]
                 yield mass, amount, [*columns, (outcome + UNDISCOUNTED, weights[UNDISCOUNTED])]
 
-    @cached_property
-    def _size(self) -> tuple[int, int, int]:
+    def _size(self, most_cells: float, varying: Collection[str]) -> tuple[int, int, int]:
         """At the base values: the strata, the cells of one set, and the most tunnels of a state."""
         strata = cells = widest = 0
         study, program = self.study, self.program
-        for key, values in zip(study.strategies, study.parameters.by_strategy(), strict=True):
+        for key, base in zip(study.strategies, study.parameters.by_strategy(), strict=True):
+            # What differs between sets cannot cap a tunnel, so it is an array here as in a batch.
+            values: dict[str, Value] = {
+                name: np.full(2, value) if study.parameters.reads_any(name, key, varying) else value
+                for name, value in base.items()
+            }
             own = self._strata(values)
             if own.approximation:
                 raise NotExact(
@@ -132,7 +141,8 @@ class Solver:
                 )
             strata, cycles = max(strata, len(own.weights)), study.timing.cycles
             if program.has_history:
-                walks = [(w.cell_steps, w.widest) for w in self.walks(values, 1, key, own, False)]
+                parts = self.walks(values, 2, key, own, False, most_cells)
+                walks = [(walk.cell_steps, walk.widest) for walk in parts]
                 cells = max(cells, sum(steps for steps, _ in walks))
                 widest = max(widest, *(tunnels for _, tunnels in walks))
             else:
@@ -142,10 +152,10 @@ class Solver:
                 cells = max(cells, rows * cycles * len(own.weights))
         return strata, cells, widest
 
-    def sets_at_once(self, most_cells: float) -> int:
+    def sets_at_once(self, most_cells: float, varying: Collection[str] = ()) -> int:
         """Raises NotExact unless the solution is exact, and takes no more cells for each set."""
         try:
-            strata, cells, widest = self._size
+            strata, cells, widest = self._size(most_cells, varying)
         except TooLarge as error:
             raise NotExact(str(error)) from None
         if cells > most_cells:

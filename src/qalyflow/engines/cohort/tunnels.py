@@ -38,12 +38,13 @@ class Tunnel:
 class History:
     """Each distinct combination of the counters is a tunnel."""
 
-    def __init__(self, program: Program, caps: Mapping[int | str, int]) -> None:
+    def __init__(self, program: Program, caps: Mapping[int | str, int], most_steps: float) -> None:
         self._definition, self._counters = program.definition, program.counters
         self._caps = [
             [caps[state if name == "state_time" else name] for name in self._counters]
             for state in range(len(program.exits))
         ]
+        self._most_steps = min(most_steps, MOST_CELL_STEPS)
         self.cell_steps = self.widest = 0
 
     def start(self, state: int, mass: np.ndarray) -> Group:
@@ -73,7 +74,7 @@ class History:
             tunnels, mass = tunnels[firsts], np.add.reduceat(mass, firsts)
         cells = mass[..., 0].size
         self.cell_steps, self.widest = self.cell_steps + cells, max(self.widest, len(mass))
-        if cells > MOST_CELLS or self.cell_steps > MOST_CELL_STEPS:
+        if cells > MOST_CELLS or self.cell_steps > self._most_steps:
             raise TooLarge("its clocks and visit counts make too many tunnels")
         sizes = mass.max(axis=(1, 2))
         kept = (sizes > NEGLIGIBLE) | (np.arange(len(sizes)) == np.argmax(sizes))

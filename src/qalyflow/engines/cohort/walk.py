@@ -63,7 +63,7 @@ class Walk:
         self.cell_steps = self.widest = 0
         self._timeless: dict[int, list[Value]] = {}
 
-    def run(self) -> Walk:
+    def run(self, most_steps: float) -> Walk:
         program = self.program
         starts = starting_shares(program.study, self.given, self.tables)
         initial = {
@@ -71,7 +71,7 @@ class Walk:
         }
         with np.errstate(invalid="ignore"):
             if program.has_history:
-                self._run_with_history(initial)
+                self._run_with_history(initial, most_steps)
             else:
                 self._run(initial)
         return self
@@ -135,9 +135,9 @@ class Walk:
         ]
         return by_cycle, valid
 
-    def _run_with_history(self, initial: dict[int, np.ndarray]) -> None:
+    def _run_with_history(self, initial: dict[int, np.ndarray], most_steps: float) -> None:
         program, cycles = self.program, self.timing.cycles
-        history = History(program, self.caps)
+        history = History(program, self.caps, most_steps)
         arriving = {state: [history.start(state, mass)] for state, mass in initial.items()}
         staying: dict[int, Group] = {}
         for k in range(cycles + 1):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
@@ -88,8 +88,8 @@ class StateModel:
             return self.solver.cohort(values, strategy)
         return None
 
-    def sets_at_once(self, most_cells: float) -> int:
-        return self.solver.sets_at_once(most_cells)
+    def sets_at_once(self, most_cells: float, varying: Collection[str] = ()) -> int:
+        return self.solver.sets_at_once(most_cells, varying)
 
     def solve(self, values: Mapping[str, Value], count: int, strategy: str) -> np.ndarray:
         try:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -146,7 +146,7 @@ class EventRunner(Runner):
             return None
         return self._solved(values, strategy, self.times)
 
-    def sets_at_once(self, most_cells: float) -> int:
+    def sets_at_once(self, most_cells: float, varying: Collection[str] = ()) -> int:
         if "cohort" not in self.source.steps:
             raise NotExact("it has no step `cohort`")
         if self.layout.counts:

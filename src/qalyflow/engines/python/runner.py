@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import types
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -138,7 +138,7 @@ class Runner:
             self._run_arm(arm, _one_of(some, 0), outcomes, detail=False, interpreted=True)
         return list(dict.fromkeys(note for arm in prepared for note in arm.notes))
 
-    def sets_at_once(self, most_cells: float) -> int:
+    def sets_at_once(self, most_cells: float, varying: Collection[str] = ()) -> int:
         raise NotExact("a cycle model in Python has no exact solution")
 
     def solve(self, values: Mapping[str, Value], count: int, strategy: str) -> np.ndarray:
