@@ -14,9 +14,9 @@ from support import FAULTS, ROOT, input_cautions, refusal, states, summary
 
 import qalyflow
 from qalyflow.errors import InputError
+from qalyflow.tables.assembly import read_sheet
 from qalyflow.tables.people import read_people
 from qalyflow.tables.reading import ReadOptions
-from qalyflow.tables.sheet import read_sheet
 
 AWKWARD = ["SD", "Total", "#1", "NA", "None", "Source", "Mean", "Note", "#2", "*", "Sum", "All"]
 

@@ -19,11 +19,12 @@ import numpy as np
 
 from qalyflow import limits
 from qalyflow.errors import MOST_SHOWN, InputError
+from qalyflow.tables.assembly import read_sheet
 from qalyflow.tables.cells import Cell, tidy
 from qalyflow.tables.decoding import decode, detect, read_bytes
 from qalyflow.tables.footer import PERHAPS_SUMMARY
 from qalyflow.tables.reading import ReadOptions
-from qalyflow.tables.sheet import Sheet, read_sheet
+from qalyflow.tables.sheet import Sheet
 
 WORTHWHILE_BYTES = 2**20
 END_LINES = 400

@@ -10,9 +10,10 @@ import numpy as np
 
 from qalyflow import limits
 from qalyflow.errors import quoted
+from qalyflow.tables.assembly import read_sheet
 from qalyflow.tables.cells import as_text, plain_name
 from qalyflow.tables.reading import Reading, ReadOptions
-from qalyflow.tables.sheet import Sheet, read_sheet
+from qalyflow.tables.sheet import Sheet
 
 _NAME = ("name", "parameter", "term", "variable", "covariate", "predictor")
 _MEAN = ("mean", "estimate", "coefficient", "coef", "coeff", "beta", "value", "est", "b")

@@ -11,13 +11,13 @@ from pathlib import Path
 import numpy as np
 
 from qalyflow.errors import InputError, Problems
+from qalyflow.tables.assembly import read_sheet
 from qalyflow.tables.cells import as_text, plain_name
 from qalyflow.tables.graduation import graduated
 from qalyflow.tables.life_layout import EXPECTED, LifeLayout, Measure
 from qalyflow.tables.lookup import Entry, Lookup, Series, build_series, group_entries
 from qalyflow.tables.measures import measure_in
 from qalyflow.tables.reading import ReadOptions
-from qalyflow.tables.sheet import read_sheet
 
 # Some tables count only whole years of life, which is half a year less.
 MOST_YEARS_APART = 0.6

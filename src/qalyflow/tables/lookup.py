@@ -13,11 +13,12 @@ from numpy.typing import ArrayLike
 
 from qalyflow.errors import Place, Problems
 from qalyflow.tables.ages import are_worded_ages, read_age
+from qalyflow.tables.assembly import read_sheet
 from qalyflow.tables.categories import ANY_CASE, Coding, listed_apart
 from qalyflow.tables.cells import AGE_COLUMNS, AGE_NAMES, SEX_COLUMNS, Band, plain_name
 from qalyflow.tables.header import sex_in_name
 from qalyflow.tables.reading import Reading, ReadOptions
-from qalyflow.tables.sheet import Sheet, read_sheet
+from qalyflow.tables.sheet import Sheet
 
 # Sums of cycle lengths fall a hair short of a birthday; this keeps them from costing a cycle.
 ROUNDING = 1e-9

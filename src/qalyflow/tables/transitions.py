@@ -14,11 +14,12 @@ import numpy as np
 
 from qalyflow.errors import InputError, Place, Problems, quoted, suggest
 from qalyflow.tables import squares
+from qalyflow.tables.assembly import read_sheet
 from qalyflow.tables.cells import AGE_COLUMNS, Band, plain_name
 from qalyflow.tables.lookup import Lookup, Series, band_end
 from qalyflow.tables.matrices import stochastic_power
 from qalyflow.tables.reading import Reading, ReadOptions
-from qalyflow.tables.sheet import ROW_NAMES, Sheet, read_sheet
+from qalyflow.tables.sheet import ROW_NAMES, Sheet
 
 _FROM = ("from", "from_state", "origin", "state", "von")
 _TO = ("to", "to_state", "target", "nach")

@@ -11,13 +11,14 @@ from pathlib import Path
 
 from qalyflow import limits
 from qalyflow.errors import InputError, quoted
+from qalyflow.tables.assembly import read_sheet
 from qalyflow.tables.cells import as_text, is_number, plain_name
 from qalyflow.tables.decoding import read_bytes
 from qalyflow.tables.grids import Grid, read_grid
 from qalyflow.tables.reading import Reading, ReadOptions
 from qalyflow.tables.results.headings import money_scale_in, scale_in
 from qalyflow.tables.results.request import Request, shown
-from qalyflow.tables.sheet import ROW_NAMES, Sheet, read_sheet
+from qalyflow.tables.sheet import ROW_NAMES, Sheet
 
 STRATEGY_NAMES = (
     "strategy", "strategies", "strategy_name", "intervention", "arm", "strategy_names",
