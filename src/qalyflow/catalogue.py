@@ -150,7 +150,7 @@ STAGES = {
             "07",
             "publication",
             "Publication report",
-            ("verification", "provenance"),
+            ("verification", "provenance", "exact_summary", "exact_incremental", "exact_trace"),
             run="qalyflow.stages.publication:run_stage",
             report="qalyflow.reports.sections.publication:blocks",
             reads=(_WTP, "analyses.probabilistic.draws"),

@@ -49,13 +49,25 @@ def test_the_error_of_each_pair_is_that_of_its_people_on_any_threads(study):
 )
 def test_the_terminal_carries_the_caveat(tmp_path, stage, words):
     ranged = "parameters.k={value: 0, range: [0, 1]}"
-    done = command("run", NEAR_TIE, "--stage", stage, "--out", tmp_path, "--set", ranged)
+    done = command(
+        "run",
+        NEAR_TIE,
+        "--stage",
+        stage,
+        "--out",
+        tmp_path,
+        "--set",
+        ranged,
+        "--set",
+        "analyses.solver=microsimulation",
+    )
     assert done.returncode == 0 and words in done.stdout
 
 
 def test_a_near_tie_is_not_called_robust(tmp_path):
     patch = {"parameters.k": {"value": 0, "range": [0, 1]}, "analyses": FEW_DRAWS}
     patch["analyses.univariate.thresholds"] = {"k": [0, 1]}
+    patch["analyses.solver"] = "microsimulation"
     text = said(results_of(NEAR_TIE, tmp_path, **patch), "publication")
     assert not re.search("stays best|No parameter changes|favours another", text)
     assert "leaves open whether" in text and "so there may be one" in text
@@ -80,10 +92,12 @@ def test_one_person_or_one_draw_settles_nothing(study, tmp_path):
         parameters={"new": 0, "p": {"value": 0.2, "distribution": "beta(se=0.05)"}},
         model=states(cost="9 * new", to={"dead": "p / (1 + new)"}),
         population={"size": 1},
-        analyses={"probabilistic": {"draws": 1}},
+        analyses={"probabilistic": {"draws": 1}, "solver": "microsimulation"},
     )
-    text = said(results_of(path, tmp_path), "publication")
-    assert "no estimate of Monte Carlo error" in text and "only one draw" in text
+    results = results_of(path, tmp_path)
+    text = said(results, "publication")
+    assert "no estimate of Monte Carlo error" in said(results, "deterministic")
+    assert "only one draw" in text
     assert not PROBABILISTIC_CLAIM.search(text) and "stays best" not in text
 
 

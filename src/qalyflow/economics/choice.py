@@ -52,7 +52,8 @@ def _gap_errors(rows: pd.DataFrame, best: int) -> np.ndarray:
     return np.where(np.arange(len(rows)) == best, 0.0, errors + errors[best])
 
 
-def _errors_allowed(rows: pd.DataFrame) -> np.ndarray:
+def errors_allowed(rows: pd.DataFrame) -> np.ndarray:
+    """How many standard errors a difference must exceed to count."""
     from scipy.special import stdtrit
 
     freedom = rows.get("degrees_of_freedom", 1e6)
@@ -65,7 +66,7 @@ def sign_is_open(rows: pd.DataFrame, measure: str) -> np.ndarray:
         return np.zeros(len(rows), bool)
     value, error = (rows[f"incremental_{measure}{end}"].to_numpy() for end in ("", "_se"))
     is_exact = error <= ROUNDING * rows[measure].abs().to_numpy()
-    return ~is_exact & ~(np.abs(value) > _errors_allowed(rows) * error)
+    return ~is_exact & ~(np.abs(value) > errors_allowed(rows) * error)
 
 
 @dataclass(frozen=True)
@@ -96,7 +97,7 @@ class Choice:
         keys, shortfall = list(rows["strategy"]), _shortfalls(rows)
         best = int(np.argmin(shortfall))
         errors = _gap_errors(rows, best)
-        is_open = (errors != 0) & ~(shortfall > _errors_allowed(rows) * errors)
+        is_open = (errors != 0) & ~(shortfall > errors_allowed(rows) * errors)
         leads = (shortfall == 0) & (errors == 0)
         leads[best] = True
         order = np.argsort(shortfall, kind="stable")

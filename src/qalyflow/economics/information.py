@@ -17,6 +17,7 @@ LEAST_DRAWS = 30
 DRAWS_PER_TERM = 6
 MOST_TERMS = 300
 PENALTY = 4.0
+NEGLIGIBLE = 1e-10  # of the largest singular value
 
 
 def evppi(benefit: np.ndarray, parameters: np.ndarray) -> float:
@@ -43,15 +44,14 @@ class _Regression:
         fits: list[tuple[np.ndarray, np.ndarray]] = []
         most = max(min(count / DRAWS_PER_TERM, MOST_TERMS), len(columns))
         for terms in _designs(columns) if columns else ():
-            if terms.shape[1] <= most < count - 2:
-                basis, sizes, _ = np.linalg.svd(terms - terms.mean(axis=0), full_matrices=False)
-                basis = basis[:, sizes > 1e-10 * sizes[0]]
-                weights = basis.T @ self.centred
+            if len(terms) <= most < count - 2:
+                terms, mixing = _orthonormal(terms - terms.mean(axis=1, keepdims=True))
+                weights = mixing.T @ (terms @ self.centred)
                 left = np.maximum(self.squares - (weights**2).sum(axis=0), self.floor)
-                trial = count * np.log(left) + PENALTY * basis.shape[1]
+                trial = count * np.log(left) + PENALTY * len(weights)
                 chosen[trial < score] = len(fits)
                 score = np.minimum(score, trial)
-                fits.append((basis, weights))
+                fits.append((terms.T, mixing @ weights))
         best = int(np.argmax(self.means))
         current, highest = self.means[best], np.full(count, -np.inf)
         for index in np.unique(chosen):
@@ -65,36 +65,66 @@ class _Regression:
         return float((highest - current).mean())
 
 
+def _orthonormal(terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Rows, and a matrix whose columns mix them into an orthonormal basis of the terms.
+
+    The terms' products are ten times quicker to decompose than the terms, but lose half the digits.
+    So they serve only where each direction is clearly present or clearly absent.
+    """
+    squares, axes = np.linalg.eigh(terms @ terms.T)
+    present = squares > 1e-6 * squares[-1]
+    if np.linalg.norm(axes[:, ~present].T @ terms) <= NEGLIGIBLE * np.sqrt(squares[-1]):
+        return terms, axes[:, present] / np.sqrt(squares[present])
+    basis, sizes, _ = np.linalg.svd(terms.T, full_matrices=False)
+    rows = basis.T[sizes > NEGLIGIBLE * sizes[0]]
+    return rows, np.eye(len(rows))
+
+
 def _designs(columns: list[np.ndarray]) -> Iterator[np.ndarray]:
+    """Each is terms by draws."""
     pairs = [a * b for a, b in itertools.combinations(columns, 2)][: MOST_TERMS + 1]
     curves = [columns, [*columns, *(x * x for x in columns)]]
     curves += [[_spline(x, knots) for x in columns] for knots in (0, 2, 5, 10)]
     for additive in curves:
-        yield np.column_stack(additive)
+        yield np.vstack(additive)
         if pairs:
-            yield np.column_stack([*additive, *pairs])
+            yield np.vstack([*additive, *pairs])
     if 2 <= len(columns) <= 4:
         for knots in (0, 2):
-            tensor = np.ones((len(columns[0]), 1))
+            tensor = np.ones((1, len(columns[0])))
             for x in columns:
-                tensor = (tensor[:, :, None] * _spline(x, knots)[:, None, :]).reshape(len(x), -1)
-                if tensor.shape[1] > MOST_TERMS:
+                tensor = (tensor[:, None] * _spline(x, knots)).reshape(-1, len(x))
+                if len(tensor) > MOST_TERMS:
                     return
             yield tensor
 
 
 def _spline(x: np.ndarray, knots: int) -> np.ndarray:
-    from scipy.interpolate import BSpline
-
-    breaks = np.unique(np.quantile(x, np.linspace(0, 1, knots + 2)))
-    return BSpline.design_matrix(x, np.pad(breaks, 3, mode="edge"), 3).toarray()
+    """Cubic B-splines by de Boor's recursion. SciPy's take longer to import than these to run."""
+    breaks = np.unique(np.quantile(np.sort(x), np.linspace(0, 1, knots + 2)))
+    padded, span = np.pad(breaks, 3, mode="edge"), np.zeros(len(x), np.intp)
+    for inner in breaks[1:-1]:
+        span += x >= inner
+    behind = [x - padded[3 - i :].take(span) for i in range(3)]
+    ahead = [padded[4 + i :].take(span) - x for i in range(3)]
+    values = [np.ones(len(x))]
+    for degree in range(3):
+        carried = np.zeros(len(x))
+        for i in range(degree + 1):
+            share = values[i] / (ahead[i] + behind[degree - i])
+            values[i], carried = carried + ahead[i] * share, behind[degree - i] * share
+        values.append(carried)
+    rows, cells = np.zeros((len(breaks) + 2, len(x))), span * len(x) + np.arange(len(x))
+    for i, value in enumerate(values):
+        rows[i:].ravel()[cells] = value
+    return rows
 
 
 def partial_information(
     benefit: np.ndarray, parameters: pd.DataFrame, groups: Mapping[str, Sequence[str]]
 ) -> pd.DataFrame:
     """EVPPI of each parameter that varies and of each group, largest first."""
-    varying = [name for name in parameters if parameters[name].nunique() > 1]
+    varying = [name for name in parameters if parameters[name].min() < parameters[name].max()]
     subsets = [(name, "parameter", [name]) for name in varying]
     subsets += [
         (name, "group", [n for n in names if n in varying]) for name, names in groups.items()

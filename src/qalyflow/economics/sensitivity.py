@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 
 import numpy as np
@@ -15,10 +15,12 @@ SCAN_POINTS = 9
 MEASURES = ("net_benefit", "qalys", "cost")
 
 
-def tornado(runs: pd.DataFrame) -> pd.DataFrame:
+def tornado(runs: pd.DataFrame, deviations: Mapping[tuple[str, str], np.ndarray]) -> pd.DataFrame:
     """Bars for each strategy against the comparator, or for its own outcomes if it is alone.
 
-    `runs` has parameter, bound (base, low, high), value, wtp, strategy, cost and qalys.
+    `runs` has parameter, bound (base, low, high), value, and the outcomes and increments with
+    their errors. `deviations`, by parameter and bound, are by strategy, group of people, and cost
+    or QALYs; the length over groups of their difference is the error between two runs.
     """
     groups = dict(list(runs.groupby(["parameter", "bound"], sort=False)))
     base = groups["", "base"]
@@ -28,6 +30,12 @@ def tornado(runs: pd.DataFrame) -> pd.DataFrame:
         values = run.assign(net_benefit=run["wtp"] * run["qalys"] - run["cost"])[measure].to_numpy()
         return values[1:] - values[0] if len(values) > 1 else values
 
+    def scatter(key: tuple[str, str], measure: str) -> np.ndarray:
+        weights = {"cost": (1, 0), "qalys": (0, 1), "net_benefit": (-1, groups[key]["wtp"].iloc[0])}
+        values = (deviations[key] * weights[measure]).sum(axis=2)
+        return values[1:] - values[0] if len(values) > 1 else values
+
+    compares = len(strategies) > 1
     noise = {measure: ROUNDING * base[measure].abs().max() for measure in ("cost", "qalys")}
     noise["net_benefit"] = noise["cost"] + base["wtp"].iloc[0] * noise["qalys"]
     rows = []
@@ -37,18 +45,24 @@ def tornado(runs: pd.DataFrame) -> pd.DataFrame:
         flips = len({best_strategy(run, run["wtp"].iloc[0]) for run in (base, *ends)}) > 1
         for measure in MEASURES:
             results = [measured(run, measure) for run in (base, *ends)]
-            for strategy, middle, *moved in zip(
-                strategies[1:] or strategies, *results, strict=True
+            column = f"{'incremental_' * compares}{measure}_se"
+            own_errors = [run[column].to_numpy()[int(compares) :] for run in (base, *ends)]
+            scatters = [scatter(k, measure) for k in (("", "base"), (name, "low"), (name, "high"))]
+            for i, (strategy, middle, *moved) in enumerate(
+                zip(strategies[1:] or strategies, *results, strict=True)
             ):
                 # What moves all strategies alike leaves only rounding in their difference.
                 low, high = (middle if abs(v - middle) <= noise[measure] else v for v in moved)
                 values = [middle, low, high]
                 one_sided = np.sign(low - middle) * np.sign(high - middle) > 0
-                rows.append(
-                    (name, strategy, measure, *bounds, *values, np.ptp(values), one_sided, flips)
-                )
+                between = scatters[np.argmax(values)][i] - scatters[np.argmin(values)][i]
+                errors = [*(own[i] for own in own_errors), np.sqrt((between**2).sum())]
+                errors = [0.0 if error <= noise[measure] else error for error in errors]
+                bar = (*bounds, *values, np.ptp(values), one_sided, flips, *errors)
+                rows.append((name, strategy, measure, *bar))
     columns = (
         "parameter strategy measure low high base at_low at_high swing one_sided decision_changes"
+        " base_se at_low_se at_high_se swing_se"
     )
     table = pd.DataFrame(rows, columns=columns.split())
     return table.sort_values(
@@ -57,7 +71,7 @@ def tornado(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def thresholds(
-    net_benefit: Callable[[float], np.ndarray], low: float, high: float
+    net_benefit: Callable[[float], np.ndarray], low: float, high: float, is_exact: bool = False
 ) -> list[tuple[float, int, int]]:
     """Each value at which the best strategy changes, with the best below and above it.
 
@@ -67,7 +81,7 @@ def thresholds(
     from scipy.optimize import brentq
 
     benefit = cache(net_benefit)
-    tolerance = (high - low) * 1e-7
+    tolerance = (high - low) * (1e-18 if is_exact else 1e-7)
 
     def best(value: float) -> int:
         return int(np.argmax(merge_near_ties(benefit(value))))
@@ -78,9 +92,12 @@ def thresholds(
             return
 
         def lead(value: float) -> float:
-            return float(np.subtract(*merge_near_ties(benefit(value))[[above, below]]))
+            # Merged ties would blur an exact root. At the ends they must agree with `best`.
+            is_sharp = is_exact and left < value < right
+            values = benefit(value) if is_sharp else merge_near_ties(benefit(value))
+            return float(values[above] - values[below])
 
-        root = brentq(lead, left, right, xtol=tolerance)
+        root = brentq(lead, left, right, xtol=tolerance, rtol=1e-13, maxiter=500)
         if best(root) in (below, above) or not left < root < right:
             yield root, below, above
         else:  # a third strategy is best in between
@@ -91,3 +108,24 @@ def thresholds(
     return [change for span in spans for change in search(*span)] or [
         (np.nan, best(low), best(low))
     ]
+
+
+def threshold_error(
+    lead: Callable[[float], float], lead_error: float, root: float, low: float, high: float
+) -> float:
+    """The error of a lead that rises through 0 at `root`, over its slope. NaN if it has none.
+
+    A sampled lead moves in steps, so the slope is a secant: first a wide one, and then one over
+    three of the errors that this gives, on each side.
+    """
+    if not lead_error > 0:
+        return lead_error
+    reach = (high - low) / (SCAN_POINTS - 1)
+    for _ in range(2):
+        left, right = max(root - reach, low), min(root + reach, high)
+        rise = lead(right) - lead(left)
+        if rise <= 0:
+            return np.nan
+        error = lead_error * (right - left) / rise
+        reach = max(3 * error, (high - low) * 1e-6)
+    return error

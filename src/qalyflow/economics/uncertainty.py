@@ -26,7 +26,8 @@ class Draws:
         strategies = list(table["strategy"].unique())
         wide = table.pivot(index="draw", columns="strategy")
         names = [name for name in table.columns if name not in ("draw", "strategy")]
-        return cls(strategies, {name: wide[name][strategies].to_numpy(float) for name in names})
+        # Column by column in memory, which makes a maximum over a few strategies far quicker.
+        return cls(strategies, {n: np.asfortranarray(wide[n][strategies], float) for n in names})
 
     def __len__(self) -> int:
         return len(self.outcomes["cost"])

@@ -18,6 +18,7 @@ from qalyflow.engines.compiler.cache import kernel_of
 from qalyflow.engines.compiler.primitives import SUM_LANES, aligned
 from qalyflow.engines.luck import luck_of, passes_for
 from qalyflow.engines.moments import Gaps, Moments, sum_chunk, sum_gaps
+from qalyflow.engines.pairing import Groups
 from qalyflow.engines.sampling import BASE_DRAW, draw_people
 from qalyflow.engines.seam import Model, People, Simulated
 from qalyflow.errors import InputError
@@ -38,6 +39,7 @@ class Case:
     draw: int = BASE_DRAW
     context: str = ""  # names the case in an error
     with_gaps: bool = False  # between every two strategies, which the base draw always has
+    with_groups: bool = False  # for errors between this case and others
     _prepared: Any = None
     _lock: threading.Lock = field(default_factory=threading.Lock)
 
@@ -122,6 +124,11 @@ def run_chunks(
             luck = luck_of(case.model, prepared, people, simulated, passes) if passes else None
         columns = len(case.model.layout.columns)
         moments = moments_of(simulated.outcomes, columns, luck, case.gap_price)
+        if case.with_groups:
+            lives = (
+                simulated.outcomes if luck is None else luck.reshape(len(luck), -1, len(OUTCOMES))
+            )
+            moments = replace(moments, groups=Groups.of(lives, span.start * (passes or 1)))
         return digest(Chunk(case, people, simulated, moments, luck))
 
     # Freeing one large array tells glibc to keep freed memory. Else it would hand back each chunk's

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qalyflow.engines.compiler.primitives import SUM_LANES, add_difference
+from qalyflow.engines.pairing import Groups
 
 # The products of deviations that are summed: each outcome's square, and cost times QALYs.
 _LEFT, _RIGHT = [0, 1, 2, 0], [0, 1, 2, 1]
@@ -83,6 +84,7 @@ class Moments:
     gaps: Gaps | None = None
     # Where no seed changes who the people are, errors come from these moments of their luck alone.
     luck: Moments | None = None
+    groups: Groups | None = None  # of the luck, where errors come from that
 
     @classmethod
     def exact(cls, means: np.ndarray, price: float) -> Moments:
@@ -104,7 +106,8 @@ class Moments:
             squares = self.gaps.squares + other.gaps.squares
             gaps = Gaps(self.gaps.price, squares + (benefit[:, None] - benefit) ** 2 * weight)
         luck = self.luck + other.luck if self.luck and other.luck else None
-        return Moments(count, means, self.products + other.products + between, gaps, luck)
+        groups = self.groups + other.groups if self.groups and other.groups else None
+        return Moments(count, means, self.products + other.products + between, gaps, luck, groups)
 
     @property
     def degrees_of_freedom(self) -> int:

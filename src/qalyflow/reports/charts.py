@@ -14,6 +14,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from qalyflow.economics.frontier import FRONTIER
+from qalyflow.formulas.distributions import Z_95
 from qalyflow.reports.canvas import (
     FAINT,
     INK,
@@ -122,15 +123,24 @@ def draw_tornado(
     dark = look.colour(strategy)
     light: Any = tuple(0.55 + 0.45 * part for part in to_rgb(dark))
     legend = [Patch(color=light, label="Parameter low"), Patch(color=dark, label="Parameter high")]
+    has_errors = "swing_se" in bars and (bars[["at_low_se", "at_high_se"]] > 0).any(axis=None)
+    whiskers = [Line2D([], [], color=INK, marker="|", label="95% Monte Carlo interval")]
     labels = [wrap(label, 56) for label in labels]
     drawing, (axes,) = frame(
-        1, 0.4 + len(bars) * _row_height(labels), [*legend, reference_line("Base case", "-")]
+        1,
+        0.4 + len(bars) * _row_height(labels),
+        [*legend, reference_line("Base case", "-"), *whiskers * bool(has_errors)],
     )
     base = bars["base"].iloc[0]
     for row, bar in enumerate(bars.itertuples()):
         ends = [(bar.at_low - base, light), (bar.at_high - base, dark)]
         for length, colour in sorted(ends, key=lambda end: -abs(end[0])):  # the shorter on top
             axes.barh(row, length, 0.65, base, color=colour)
+    for end, offset in (("at_low", -0.12), ("at_high", 0.12)) if has_errors else ():
+        rows, reach = np.arange(len(bars)) + offset, Z_95 * bars[f"{end}_se"]
+        axes.errorbar(
+            bars[end], rows, xerr=reach, fmt="none", color=INK, linewidth=0.7, capsize=1.5
+        )
     axes.axvline(base, color=INK, linewidth=0.8)
     axes.use_sticky_edges = False
     label_rows(axes, labels)

@@ -8,11 +8,11 @@ from collections.abc import Iterable, Mapping
 import pandas as pd
 
 from qalyflow.catalogue import BASE_COLUMNS
-from qalyflow.economics.choice import Choice, Shift, sign_is_open
+from qalyflow.economics.choice import Choice, Shift, errors_allowed, sign_is_open
 from qalyflow.economics.noise import are_identical
 from qalyflow.economics.sensitivity import SCAN_POINTS
 from qalyflow.economics.uncertainty import Draws
-from qalyflow.reports.document import rounded
+from qalyflow.reports.document import Number, decimals_for, rounded
 from qalyflow.reports.look import Look, counted, listed
 from qalyflow.study.variants import STANDARD
 
@@ -20,6 +20,9 @@ Tables = Mapping[str, pd.DataFrame]
 
 MOST_LISTED = 4
 SMALL_SAMPLE = 30
+EXACT = "The solver is the exact cohort solution."
+SIMULATED = "The solver is microsimulation."
+COHORT = "The solver is the cohort solution."  # stage 02 says itself whether that is exact
 NOTHING_UNCERTAIN = (
     "No parameter has a distribution, so there is no probabilistic result: no interval, no chance"
     " of being best and no value of information. Give the uncertain parameters a `distribution`."
@@ -31,6 +34,47 @@ def notes(tables: Tables, *topics: str) -> list[str]:
         return []
     table = tables["notes"]
     return list(table["text"][table["topic"].isin(topics)])
+
+
+def exact_rows(runs: pd.DataFrame) -> pd.Series:
+    """An earlier release stored no solver, and always simulated."""
+    return runs["solver"] == "cohort" if "solver" in runs else pd.Series(False, runs.index)
+
+
+def has_exact_draws(tables: Tables) -> bool:
+    return notes(tables, "solver") == ["cohort"]
+
+
+def solver_of_runs(runs: pd.DataFrame, names: pd.Series, noun: str) -> str:
+    """`names` says what each row belongs to."""
+    is_exact = exact_rows(runs)
+    if is_exact.all() or not is_exact.any():
+        return EXACT if is_exact.all() else SIMULATED
+    simulated = some(dict.fromkeys(names[~is_exact]), noun)
+    return (
+        f"The solver is microsimulation for {simulated}, and the exact cohort solution otherwise."
+    )
+
+
+def widest_bars(bars: pd.DataFrame, runs: pd.DataFrame) -> tuple[list[str], list[str]]:
+    """The parameters with the widest bar, and the others that are within error of it.
+
+    Two bars share their people. The sum of their errors bounds that of their difference.
+    """
+    swing, errors = bars["swing"], bars.get("swing_se", 0 * bars["swing"])
+    is_widest = swing >= swing.max() * (1 - 1e-9)
+    reach = errors_allowed(runs).max() * (errors + errors[is_widest].max())
+    is_close = ~is_widest & (swing > 0) & ~(swing.max() - swing > reach)
+    return list(bars["parameter"][is_widest]), list(bars["parameter"][is_close])
+
+
+def ranking_doubt(close: Iterable[str]) -> str:
+    if not (names := list(close)):
+        return ""
+    return (
+        f"The widest bar's lead over {some(names, 'other')} is within Monte Carlo error, so which"
+        " parameter matters most is not settled."
+    )
 
 
 def sentences(*parts: str) -> str:
@@ -153,16 +197,34 @@ def threshold_sentence(look: Look, row: pd.Series, label: str) -> str:
         )
     where = f"where “{label}” is {rounded(row['threshold'], 4)}"
     if not is_clear and has_error:
-        return (
+        return sentences(
             f"In this run {above} overtakes {below} {where}, but that threshold is not established:"
-            " on one side or both, no value tried settles the choice between all strategies."
+            " on one side or both, no value tried settles the choice between all strategies.",
+            _threshold_error(row),
         )
     if not is_clear:
         return f"{above} overtakes {below} {where}; on one side of that they tie."
-    return (
+    return sentences(
         f"{'In this run the' if has_error else 'The'} decision changes {where}: {below} is best"
-        f" just below that, and {above} just above it."
-    ) + " That value has a Monte Carlo error, which is not estimated." * bool(has_error)
+        f" just below that, and {above} just above it.",
+        _threshold_error(row) if has_error else "",
+    )
+
+
+def _threshold_error(row: pd.Series) -> str:
+    error = row.get("threshold_se", math.nan)
+    if math.isnan(error):
+        return "The run gives no measure of that value's Monte Carlo error."
+    if error == 0:
+        return ""
+    start, stop = row["threshold_from"], row["threshold_to"]
+    decimals = decimals_for(error, 2)
+    return sentences(
+        f"Its Monte Carlo standard error is {Number(error, decimals)}, so it could lie anywhere"
+        f" from {Number(start, decimals)} to {Number(stop, decimals)}.",
+        f"The base value, {rounded(row['base'], 4)}, is inside that interval, so which side of the"
+        " threshold it lies on is not settled." * bool(start <= row["base"] <= stop),
+    )
 
 
 def scenarios_verdict(

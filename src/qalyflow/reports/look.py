@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from qalyflow.economics.frontier import ROUNDING
 from qalyflow.reports.document import Column, Number, decimals_for, numbers, texts
 from qalyflow.reports.text import distinct
 
@@ -114,5 +115,11 @@ class Look:
         return numbers(self.title(measure), values, *spread, least=3 * in_years)
 
     def with_error(self, table: pd.DataFrame, measure: str) -> Column:
-        errors = [table[f"{measure}_se"]] if f"{measure}_se" in table else []
-        return self.column(measure, table[measure], *errors)
+        """An exact row has no error to print, and nor has a column in which all are 0."""
+        errors = table.get(f"{measure}_se")
+        size = table.get(measure.removeprefix("incremental_"), table[measure]).abs()
+        if errors is None or (errors <= ROUNDING * size).all():
+            return self.column(measure, table[measure])
+        if "solver" in table:
+            errors = errors.mask(table["solver"] == "cohort")
+        return self.column(measure, table[measure], errors)

@@ -22,7 +22,9 @@ def caveats(tables: Tables, headline: str, has_distributions: bool = True) -> li
     elif headline == "tornado":
         found = _of_bounds(tables)
     elif headline == "runs":
-        found = chain(claims.idle_scenarios(tables["runs"]), _of_scenarios(tables["runs"]))
+        runs = tables["runs"]
+        solver = claims.solver_of_runs(runs, runs["scenario"], "scenario")
+        found = chain([solver], claims.idle_scenarios(runs), _of_scenarios(runs))
     else:
         return []
     return [printable(text) for text in found if text]
@@ -41,8 +43,17 @@ def _of_signs(rows: pd.DataFrame, names: pd.Series, noun: str) -> Iterator[str]:
         )
 
 
+def _solver(tables: Tables) -> str:
+    if claims.notes(tables, "reading"):  # results made elsewhere
+        return ""
+    if method := claims.notes(tables, "method"):
+        return claims.sentences(claims.COHORT, *method)
+    return claims.EXACT if claims.has_exact_draws(tables) else claims.SIMULATED
+
+
 def _of_decision(tables: Tables, has_distributions: bool) -> Iterator[str]:
     table = tables["incremental"]
+    yield _solver(tables)
     yield claims.doubt(_look(table), Choice.of(table))
     yield from _of_signs(table, table["strategy"], "alternative")
     if "draws" in tables and len(tables["draws"]):
@@ -56,6 +67,11 @@ def _of_decision(tables: Tables, has_distributions: bool) -> Iterator[str]:
 def _of_bounds(tables: Tables) -> Iterator[str]:
     runs = tables["runs"]
     look, (_, shifts) = _look(runs), claims.shifts_at_bounds(runs)
+    yield claims.solver_of_runs(runs, runs["parameter"].replace("", BASE_CASE), "parameter")
+    bars = tables["tornado"]
+    for strategy, own in bars[bars["measure"] == "net_benefit"].groupby("strategy", sort=False):
+        if doubt := claims.ranking_doubt(claims.widest_bars(own, runs)[1]):
+            yield f"{strategy}: {doubt}"
     if {Shift.OPEN, Shift.TIE} & set(shifts.values()):
         yield claims.bounds_verdict(look, runs, {name: name for name in shifts})
     for _, row in tables["thresholds"].iterrows():

@@ -17,6 +17,7 @@ from qalyflow.engines.batch import Case, Chunk, run_cases
 from qalyflow.engines.build import build_model
 from qalyflow.engines.exact import Batch, solve_batch
 from qalyflow.engines.moments import Moments
+from qalyflow.engines.pairing import group_count
 from qalyflow.engines.seam import Cohort, Model
 from qalyflow.running.context import Run
 from qalyflow.running.solvers import COHORT, MICROSIMULATION, sets_at_once
@@ -76,6 +77,23 @@ def run_variants(
     run: Run, what: str, studies: Sequence[tuple[Study, str]], people: int | None
 ) -> list[pd.DataFrame]:
     """For each patched study and its name in errors: outcomes, increments, `wtp` and `solver`."""
+    return [table for table, _ in _run_variants(run, what, studies, people, with_groups=False)]
+
+
+def run_paired(
+    run: Run, what: str, studies: Sequence[tuple[Study, str]], people: int | None
+) -> list[tuple[pd.DataFrame, np.ndarray]]:
+    """Like `run_variants`, each table with its `Groups.deviations`, which are 0 if it is exact."""
+    paired = []
+    for table, deviations in _run_variants(run, what, studies, people, with_groups=True):
+        none = np.broadcast_to(0.0, (len(table), group_count(len(table)), 2))
+        paired.append((table, none if deviations is None else deviations))
+    return paired
+
+
+def _run_variants(
+    run: Run, what: str, studies: Sequence[tuple[Study, str]], people: int | None, with_groups: bool
+) -> list[tuple[pd.DataFrame, np.ndarray | None]]:
     analysis, tables, sampled = "scenarios" if what == "scenarios" else "univariate", {}, []
     for numbers in _alike(studies):
         first, context = studies[numbers[0]]
@@ -90,12 +108,13 @@ def run_variants(
             price = studies[number][0].willingness_to_pay
             tables[number] = _variant_table(case.model, Moments.exact(means, price), price, COHORT)
     models: dict[int, Model] = {}
+    deviations: dict[int, np.ndarray] = {}
 
     def cases() -> Iterator[Case]:
         # One at a time, so that a long sweep holds only a few models' tables.
         for number in sampled:
             case = base_case(studies[number][0], people, studies[number][1], run.interpreted)
-            models[number] = case.model
+            models[number], case.with_groups = case.model, with_groups
             yield case
 
     total = sum(studies[number][0].population.count(people) for number in sampled)
@@ -103,7 +122,9 @@ def run_variants(
         for number, moments in zip(sampled, run_cases(cases(), run.threads, advance), strict=True):
             price = studies[number][0].willingness_to_pay
             tables[number] = _variant_table(models.pop(number), moments, price, MICROSIMULATION)
-    return [tables[number] for number in range(len(studies))]
+            if moments.groups:
+                deviations[number] = moments.groups.deviations(moments.count)
+    return [(tables[number], deviations.get(number)) for number in range(len(studies))]
 
 
 def _alike(studies: Sequence[tuple[Study, str]]) -> list[list[int]]:

@@ -1,4 +1,4 @@
-"""Stage 07: the verification and the provenance that the publication report prints."""
+"""Stage 07: the exact base case, the verification and the provenance of the publication report."""
 
 from __future__ import annotations
 
@@ -6,12 +6,17 @@ import platform
 from collections import Counter
 from importlib.metadata import version
 
+import numpy as np
 import pandas as pd
 
 from qalyflow import sources
 from qalyflow.checks.verification import verify
+from qalyflow.economics.frontier import incremental
 from qalyflow.engines.build import build_model
+from qalyflow.running.agreement import comparable_cohort
 from qalyflow.running.context import Run
+from qalyflow.running.course import course_tables
+from qalyflow.running.outcomes import means_table
 from qalyflow.study import variants
 from qalyflow.study.patches import may_load_files
 from qalyflow.study.study import Study
@@ -28,6 +33,20 @@ def run_stage(run: Run) -> None:
     rows.append(("Seed", str(study.spec.seed)))
     rows += [(f"SHA-256 of {name}", digest) for name, digest in _files(study).items()]
     run.write(verification=checks, provenance=pd.DataFrame(rows, columns=["item", "value"]))
+    _write_exact_base_case(run)
+
+
+def _write_exact_base_case(run: Run) -> None:
+    """Stage 02's tables will not do, since `analyses.cohort.set` may have patched its study."""
+    model = build_model(run.study, run.interpreted)
+    solutions = comparable_cohort(model)
+    if solutions and all(solution.is_exact for solution in solutions):
+        summary = means_table(model, np.array([solution.outcomes for solution in solutions]))
+        run.write(
+            exact_summary=summary,
+            exact_incremental=incremental(summary, run.study.willingness_to_pay),
+            exact_trace=course_tables(model, [one.tallies for one in solutions], 1.0)["trace"],
+        )
 
 
 def _files(study: Study) -> dict[str, str]:

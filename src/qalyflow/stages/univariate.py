@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 import pandas as pd
 
-from qalyflow.economics.choice import Choice
-from qalyflow.economics.sensitivity import thresholds, tornado
+from qalyflow.economics.choice import Choice, errors_allowed
+from qalyflow.economics.frontier import benefit_rounding
+from qalyflow.economics.sensitivity import threshold_error, thresholds, tornado
 from qalyflow.running.context import Run
-from qalyflow.running.outcomes import run_variants
+from qalyflow.running.outcomes import run_paired
+from qalyflow.running.solvers import COHORT
 from qalyflow.study.variants import at_value, tornado_points
 
 
@@ -18,15 +21,17 @@ def run_stage(run: Run) -> None:
     study, people = run.study, run.study.spec.analyses.univariate.people
     points = tornado_points(study)
     studies = [(study, ""), *(at_value(study, name, value) for name, _, value in points)]
-    tables = run_variants(run, "univariate", studies, people)
-    for table, point in zip(tables, [("", "base", np.nan), *points], strict=True):
+    paired, deviations = run_paired(run, "univariate", studies, people), {}
+    for (table, own), point in zip(paired, [("", "base", np.nan), *points], strict=True):
+        deviations[point[:2]] = own
         for position, column in enumerate(("parameter", "bound", "value")):
             table.insert(position, column, point[position])
-    runs = pd.concat(tables, ignore_index=True)
-    run.write(tornado=tornado(runs), runs=runs)
+    runs = pd.concat([table for table, _ in paired], ignore_index=True)
+    run.write(tornado=tornado(runs, deviations), runs=runs)
 
     rows = [row for name in study.thresholds for row in _threshold_rows(run, name)]
     columns = "parameter base low high threshold best_below best_above is_clear has_error"
+    columns += " threshold_se threshold_from threshold_to"
     run.write(thresholds=pd.DataFrame(rows, columns=columns.split()))
 
 
@@ -35,10 +40,16 @@ def _threshold_rows(run: Run, name: str) -> Iterator[tuple]:
     keys, (low, high) = list(study.strategies), study.thresholds[name]
     tried: dict[float, Choice] = {}
 
-    def net_benefit(value: float) -> np.ndarray:
-        (table,) = run_variants(run, "threshold", [at_value(study, name, value)], people)
+    @cache
+    def solved(value: float) -> tuple[pd.DataFrame, np.ndarray]:
+        ((table, deviations),) = run_paired(
+            run, "threshold", [at_value(study, name, value)], people
+        )
         tried[value] = Choice.of(table)
-        return table["net_benefit"].to_numpy()
+        return table, deviations
+
+    def net_benefit(value: float) -> np.ndarray:
+        return solved(value)[0]["net_benefit"].to_numpy()
 
     def beats(winner: int, loser: int, start: float, stop: float) -> bool:
         """Whether it is best beyond error, at any value that was tried between these."""
@@ -50,14 +61,30 @@ def _threshold_rows(run: Run, name: str) -> Iterator[tuple]:
             if min(start, stop) <= value <= max(start, stop)
         )
 
-    found = thresholds(net_benefit, low, high)
+    def error_and_interval(value: float, below: int, above: int) -> tuple[float, float, float]:
+        if np.isnan(value):
+            return np.nan if has_error else 0.0, np.nan, np.nan
+        table, deviations = solved(value)
+        cost, qalys = (deviations[above] - deviations[below]).T
+        price = table["wtp"].iloc[0]
+        lead_error = float(np.sqrt(((price * qalys - cost) ** 2).sum()))
+        if lead_error <= benefit_rounding(table, price):
+            return 0.0, value, value
+        error = threshold_error(
+            lambda x: np.subtract(*net_benefit(x)[[above, below]]), lead_error, value, low, high
+        )
+        reach = error * errors_allowed(table).max()
+        return error, value - reach, value + reach
+
+    found = thresholds(net_benefit, low, high, is_exact=solved(low)[0]["solver"].iloc[0] == COHORT)
     edges = [low, *(value for value, _, _ in found), high]
     has_error = any(choice.has_error for choice in tried.values())
     for number, (value, below, above) in enumerate(found):
+        errors = error_and_interval(value, below, above)
         if np.isnan(value):
             is_clear = all(choice.is_settled for choice in tried.values())
         else:
             before, after = edges[number], edges[number + 2]
             is_clear = beats(below, above, before, value) and beats(above, below, value, after)
         base = study.parameters.base[name]
-        yield name, base, low, high, value, keys[below], keys[above], is_clear, has_error
+        yield name, base, low, high, value, keys[below], keys[above], is_clear, has_error, *errors

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from qalyflow.reports.claims import missing_choice_uncertainty
 from qalyflow.reports.document import Column, Number, Table, texts
+from qalyflow.reports.sections.methods import CHECK
 from qalyflow.reports.sections.results import Results
 
 COVERED, PARTLY, AUTHOR = "Covered", "In part", "Author"
@@ -56,6 +57,8 @@ def checklist(results: Results) -> Table:
         items[4][2] = "Who the people are: the study gives them no attributes"
     if results["deterministic"]["by_attribute"].empty:
         items[17][1] = ""
+    elif results.exact_base_case:
+        items[17][1] = CHECK
     if not study.parameters.distributions:
         items[19][2] = "Distributions: no parameter has one"
     elif unvaried := len(study.parameters.bounds.keys() - study.parameters.distributions.keys()):

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 
+from qalyflow.reports.claims import COHORT
 from qalyflow.reports.document import Block, Heading, Paragraph, Table, numbers, texts
 from qalyflow.reports.sections import course, decision
 from qalyflow.reports.sections.results import Results, notes
@@ -25,7 +26,7 @@ def blocks(results: Results) -> Iterator[Block]:
     if changes:
         paths = ", ".join(change.path for change in changes)
         yield Paragraph(f"For this analysis alone, the study changes: {paths}.")
-    yield Paragraph(decision.finding(look, tables["incremental"]))
+    yield Paragraph(f"{decision.finding(look, tables['incremental'])} {COHORT}")
     yield from decision.outcome_blocks(look, tables, "02", ANALYSIS)
     if len(look.strategies) > 2:
         yield from decision.frontier_blocks(look, tables["incremental"], "02", ANALYSIS)
@@ -33,7 +34,7 @@ def blocks(results: Results) -> Iterator[Block]:
     yield from decision.count_blocks(look, tables, "02")
     yield Heading("Over time")
     yield from course.diagram_blocks(tables, "02")
-    yield from course.trace_blocks(look, tables, "02")
+    yield from course.trace_blocks(look, tables, "02", "the cohort")
     cycles = tables["cycles"]
     if len(cycles):
         yield Heading("Cycle length")

@@ -56,7 +56,7 @@ def diagram_blocks(tables: Tables, number: str) -> Iterator[Block]:
     yield Figure(f"{number}_diagram", caption, partial(draw_diagram, states, arrows, dead))
 
 
-def trace_blocks(look: Look, tables: Tables, number: str) -> Iterator[Block]:
+def trace_blocks(look: Look, tables: Tables, number: str, of: str = "people") -> Iterator[Block]:
     trace, states = tables["trace"], labels(tables, "state", "dead_state")
     cohort = tables.get("cohort_trace", pd.DataFrame())
     if states:
@@ -65,7 +65,7 @@ def trace_blocks(look: Look, tables: Tables, number: str) -> Iterator[Block]:
             Panel(label, xy(trace, "time", n), YEARS, under[n], percent=True)
             for n, label in states.items()
         ]
-        caption = "The share of people in each state. Each panel has its own scale."
+        caption = f"The share of {of} in each state. Each panel has its own scale."
     else:
         panels = [Panel("Alive", xy(trace, "time", "alive"), YEARS, percent=True)]
         panels += [
@@ -77,7 +77,7 @@ def trace_blocks(look: Look, tables: Tables, number: str) -> Iterator[Block]:
         draw_panels,
         look,
         panels,
-        "Share of people" * bool(states),
+        f"Share of {of}" * bool(states),
         "Cohort solution" * bool(len(cohort)),
     )
     yield Figure(f"{number}_trace", caption + _first_panels(len(panels)), draw)

@@ -137,7 +137,8 @@ def _against(look: Look, row: pd.Series, open_signs: str) -> str:
 def outcome_blocks(look: Look, tables: Tables, number: str, analysis: str) -> Iterator[Block]:
     """`number` starts the names of its sheets and figures."""
     summary, table = tables["summary"], tables["incremental"]
-    note = ERRORS if "cost_se" in summary else ""
+    errors = summary[summary.columns.intersection([f"{name}_se" for name in OUTCOMES])]
+    note = ERRORS if errors.to_numpy().any() else ""
     outcomes = [name for name in OUTCOMES if name in summary]
     columns = [
         look.names(summary["strategy"]),

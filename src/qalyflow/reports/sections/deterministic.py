@@ -7,7 +7,7 @@ from functools import partial
 
 import pandas as pd
 
-from qalyflow.reports.claims import SMALL_SAMPLE
+from qalyflow.reports.claims import SIMULATED, SMALL_SAMPLE
 from qalyflow.reports.curves import Panel, draw_panels, xy
 from qalyflow.reports.document import (
     Block,
@@ -33,7 +33,7 @@ def blocks(results: Results) -> Iterator[Block]:
     fixed_people = notes(tables, "fixed_people")
     yield Heading("Results")
     people = counted(size, "person", noun)
-    yield Paragraph(f"{finding(results)} The run has {people} in each strategy.")
+    yield Paragraph(f"{finding(results)} {SIMULATED} The run has {people} in each strategy.")
     yield from map(Paragraph, [*fixed_people, *study.model_notes, *notes(tables, "model")])
     yield from base_case_blocks(look, tables)
     yield Heading("Over time")
@@ -67,11 +67,11 @@ def finding(results: Results) -> str:
     )
 
 
-def base_case_blocks(look: Look, tables: Tables) -> Iterator[Block]:
-    yield from decision.outcome_blocks(look, tables, "03", ANALYSIS)
-    yield from decision.frontier_blocks(look, tables["incremental"], "03", ANALYSIS)
-    yield from decision.cost_blocks(look, tables, "03")
-    yield from decision.count_blocks(look, tables, "03")
+def base_case_blocks(look: Look, tables: Tables, number: str = "03") -> Iterator[Block]:
+    yield from decision.outcome_blocks(look, tables, number, ANALYSIS)
+    yield from decision.frontier_blocks(look, tables["incremental"], number, ANALYSIS)
+    yield from decision.cost_blocks(look, tables, number)
+    yield from decision.count_blocks(look, tables, number)
 
 
 def _by_row(look: Look, title: str, rows: pd.DataFrame, column: str) -> Column:

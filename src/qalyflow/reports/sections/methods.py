@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 
+from qalyflow.economics.choice import Choice
 from qalyflow.formulas.distributions import TAILS
+from qalyflow.reports.claims import exact_rows
 from qalyflow.reports.document import (
     Block,
     Cell,
@@ -22,6 +24,7 @@ from qalyflow.reports.sections.results import Results, labels, notes, people_nou
 from qalyflow.study.study import Study
 from qalyflow.study.timing import Discounting
 
+CHECK = "The microsimulation as a check"
 _COUNTING = {
     "half_cycle": "with a half-cycle correction",
     "start": "at the start of each cycle",
@@ -34,6 +37,7 @@ _COUNTING = {
 
 def blocks(results: Results) -> Iterator[Block]:
     study, tables = results.study, results["deterministic"]
+    is_exact = results.exact_base_case is not None
     yield Heading("Methods")
     yield from map(
         Paragraph,
@@ -49,10 +53,12 @@ def blocks(results: Results) -> Iterator[Block]:
         "The strategies." + " The first is the comparator." * results.look.compares,
         columns,
     )
-    yield from _population(study, people_noun(tables))
+    yield from _population(study, people_noun(tables), is_exact)
     yield Heading("Model", 2)
     yield Paragraph(
-        " ".join([_engine(study, next(iter(labels(tables, "model")))), _discounting(results)])
+        " ".join(
+            [_engine(study, next(iter(labels(tables, "model"))), is_exact), _discounting(results)]
+        )
     )
     yield from map(Paragraph, [*study.model_notes, *notes(tables, "model")])
     yield from course.diagram_blocks(tables, "03")
@@ -61,43 +67,64 @@ def blocks(results: Results) -> Iterator[Block]:
     yield _parameters(study)
     yield from _data(results)
     yield Paragraph(probabilistic.method(results))
-    if results.look.compares:
+    if results.look.compares and _has_sampled_choice(results):
         yield Paragraph(
             "A difference between strategies counts as within Monte Carlo error unless it exceeds"
             " three of its standard errors, or more in a small sample."
         )
 
 
+def _has_sampled_choice(results: Results) -> bool:
+    return (
+        results.exact_base_case is None
+        or Choice.of(results["probabilistic"]["incremental"]).has_error
+        or not all(exact_rows(results[s]["runs"]).all() for s in ("univariate", "scenarios"))
+    )
+
+
 def _pairs(mapping: Mapping[str, str], sign: str = ": ") -> str:
     return "; ".join(f"{name}{sign}{value}" for name, value in mapping.items())
 
 
-def _population(study: Study, noun: str) -> Iterator[Block]:
+def _population(study: Study, noun: str, is_exact: bool) -> Iterator[Block]:
     population = study.population
     origin = f", read from {study.inputs.files['population'][0].name}" if population.file else ""
     read = population.inputs(population.attributes) & study.parameters.base.keys()
     values = {tuple(own[name] for name in sorted(read)) for own in study.parameters.by_strategy()}
+    who = (
+        "follows a cohort" if is_exact else f"simulates {counted(population.size, 'person', noun)}"
+    )
     yield Paragraph(
-        f"The base case simulates {counted(population.size, 'person', noun)}{origin}, the same in"
+        f"The base case {who}{origin}, the same in"
         f" every strategy{', but for the attributes that a strategy changes' * (len(values) > 1)}."
     )
     drawn = {
         name: attribute.text for name, attribute in population.attributes.items() if attribute.text
     }
     columns = [texts("Attribute", drawn), texts("Value or distribution", drawn.values())]
-    yield Table("07 Population", f"The attributes of the {noun} at the start.", columns)
+    yield Table(
+        "07 Population",
+        f"The attributes of the {'cohort' if is_exact else noun} at the start.",
+        columns,
+    )
 
 
-def _engine(study: Study, kind: str) -> str:
+def _engine(study: Study, kind: str, is_exact: bool) -> str:
     horizon, cycle = (study.spec.time.horizon, study.spec.time.cycle)
     code = f"Its equations are the Python source {study.spec.model.python}."
+    if kind == "event" and is_exact:
+        return (
+            "The model is a Markov process in continuous time, solved exactly over a horizon of"
+            f" {horizon}. {code}"
+        )
     if kind == "event":
         return (
             "The model is a discrete-event simulation in continuous time, over a horizon of"
             f" {horizon}. Costs and utilities accrue exactly between events. {code}"
         )
+    what = "a cohort model, solved exactly" if is_exact else "a microsimulation"
     text = (
-        f"The model is a microsimulation over a horizon of {horizon}, in "
+        f"The model is {what} over a horizon of {horizon}, in "
         f"{counted(study.timing.cycles, 'cycle')} of {cycle}."
     )
     if kind == "state":
@@ -158,7 +185,7 @@ def _states(study: Study) -> Iterator[Block]:
         texts(title, cells) for title, cells in zip(titles, zip(*rows, strict=True), strict=True)
     ]
     yield Table(
-        "07 States", "The states, with their formulas.", columns, f"People start in {start}."
+        "07 States", "The states, with their formulas.", columns, f"Everyone starts in {start}."
     )
     named = model.let | {
         name: f"years in {listed(group or ['no state'])}" for name, group in model.clocks.items()

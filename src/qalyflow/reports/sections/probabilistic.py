@@ -61,16 +61,21 @@ def informs_choice(look: Look, tables: Tables) -> bool:
 def method(results: Results) -> str:
     tables, parameters = results["probabilistic"], results.study.parameters
     draws = counted(tables["draws"]["draw"].nunique(), "draw")
-    people = counted(int(notes(tables, "people")[0]), "person", "people")
+    if claims.has_exact_draws(tables):
+        each, solver = "each solved without sampling", claims.EXACT
+    else:
+        people = counted(int(notes(tables, "people")[0]), "person", "people")
+        each, solver = f"each run on {people} with new random numbers", claims.SIMULATED
     if not parameters.distributions:
         return (
-            f"With no parameter to draw, the probabilistic stage repeats the base case: {draws} of"
-            f" {people}, each with new random numbers."
+            f"With no parameter to draw, the probabilistic stage repeats the base case: {draws},"
+            f" {each}. {solver}"
         )
     uncertain = counted(len(parameters.distributions), "uncertain parameter")
     return claims.sentences(
-        f"The probabilistic analysis has {draws} of the {uncertain}, each run on {people} with new"
-        " random numbers.",
+        f"The probabilistic analysis has {draws} of the {uncertain}, {each}.",
+        solver,
+        "Any standard error comes from the finite number of draws." * (solver == claims.EXACT),
         *([] if notes(tables, "much_noise") else notes(tables, "noise")),  # else in the finding
         *(joint.note for joint in parameters.joints),
     )

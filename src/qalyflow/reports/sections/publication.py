@@ -8,17 +8,18 @@ from qalyflow.catalogue import STAGES, call, stages_of
 from qalyflow.economics.choice import Choice, Shift
 from qalyflow.reports import claims
 from qalyflow.reports.document import Block, Heading, Paragraph, Table, texts
-from qalyflow.reports.look import listed
+from qalyflow.reports.look import counted, listed
 from qalyflow.reports.sections import (
     cheers,
     course,
+    decision,
     deterministic,
     methods,
     probabilistic,
     scenarios,
     univariate,
 )
-from qalyflow.reports.sections.results import Results, notes
+from qalyflow.reports.sections.results import Results, notes, people_noun
 
 
 def blocks(results: Results) -> Iterator[Block]:
@@ -30,11 +31,7 @@ def blocks(results: Results) -> Iterator[Block]:
     yield from methods.blocks(results)
 
     yield Heading("Base case")
-    yield from deterministic.base_case_blocks(look, base)
-    yield from map(Paragraph, notes(base, "fixed_people"))
-    yield from deterministic.pairing_blocks(look, base)
-    yield from course.trace_blocks(look, base, "03")
-    yield from deterministic.attribute_blocks(look, base)
+    yield from _base_case(results)
 
     yield Heading("Uncertainty")
     yield Heading("Probabilistic analysis", 2)
@@ -46,12 +43,14 @@ def blocks(results: Results) -> Iterator[Block]:
             yield from probabilistic.information_blocks(look, draws, results.label)
     if has_tornado:
         yield Heading("Univariate analysis", 2)
-        yield Paragraph(univariate.finding(results))
+        yield Paragraph(f"{univariate.method(results)} {univariate.finding(results)}")
         yield from univariate.tornado_figures(
             results, univariate.leading_strategy(results), "net_benefit"
         )
     if len(results["univariate"]["thresholds"]):
         yield Heading("Thresholds", 2)
+        if not has_tornado:
+            yield Paragraph(univariate.solver(results))
         yield from univariate.threshold_blocks(results)
 
     yield Heading("Scenarios")
@@ -72,23 +71,58 @@ def blocks(results: Results) -> Iterator[Block]:
         columns,
         "They test the arithmetic of the model, not how well it fits the world.",
     )
-    yield from deterministic.agreement_blocks(look, base)
+    if results.exact_base_case:
+        yield from _simulated_check(results)
+    else:
+        yield from deterministic.agreement_blocks(look, base)
     yield Heading("Reporting checklist")
     yield cheers.checklist(results)
     yield Heading("Reproducibility")
     yield _provenance(results)
 
 
+def _base_case(results: Results) -> Iterator[Block]:
+    look, simulated = results.look, results["deterministic"]
+    if exact := results.exact_base_case:
+        runs = (results[stage]["runs"] for stage in ("univariate", "scenarios"))
+        differs = not all(claims.exact_rows(rows).all() for rows in runs)
+        aside = " An analysis that simulates has its own base case, which differs by chance."
+        yield Paragraph(claims.EXACT + aside * differs)
+        yield from deterministic.base_case_blocks(look, exact, "07")
+        yield from course.trace_blocks(look, exact, "07", "the cohort")
+        return
+    yield Paragraph(claims.SIMULATED)
+    yield from deterministic.base_case_blocks(look, simulated)
+    yield from map(Paragraph, notes(simulated, "fixed_people"))
+    yield from deterministic.pairing_blocks(look, simulated)
+    yield from course.trace_blocks(look, simulated, "03")
+    yield from deterministic.attribute_blocks(look, simulated)
+
+
+def _simulated_check(results: Results) -> Iterator[Block]:
+    """With what only a microsimulation gives: counts of events, and differences between people."""
+    look, tables = results.look, results["deterministic"]
+    people = counted(results.study.population.size, "person", people_noun(tables))
+    yield Heading(methods.CHECK, 2)
+    yield Paragraph(f"As a check on the exact base case, the model is also simulated for {people}.")
+    yield from map(Paragraph, notes(tables, "fixed_people"))
+    yield from deterministic.agreement_blocks(look, tables)
+    if results["publication"]["exact_summary"].isna().any(axis=None):
+        yield from decision.count_blocks(look, tables, "03")
+    yield from deterministic.attribute_blocks(look, tables)
+
+
 def _findings(results: Results, has_tornado: bool) -> Iterator[str]:
     look, checks = results.look, results["publication"]["verification"]
-    base, draws = results["deterministic"], results["probabilistic"]
+    exact, draws = results.exact_base_case, results["probabilistic"]
+    base = exact or results["deterministic"]
     failed = checks["check"][checks["status"] == "failed"]
     if len(failed):
         yield (
             "Do not rely on these results yet. Verification failed for:"
             f" {listed(f'“{name}”' for name in failed)}."
         )
-    yield deterministic.finding(results)
+    yield decision.finding(look, base["incremental"]) if exact else deterministic.finding(results)
     shift = Choice.of(base["incremental"]).shift_to(Choice.of(draws["incremental"]))
     yield results.missing_uncertainty or claims.sentences(
         "The probabilistic analysis favours another strategy." * (shift is Shift.CHANGES),

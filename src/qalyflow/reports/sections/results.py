@@ -35,6 +35,15 @@ class Results:
         )
 
     @cached_property
+    def exact_base_case(self) -> Tables | None:
+        """Under the names that stage 03 gives its own tables."""
+        stored = self["publication"]
+        if "exact_summary" not in stored or stored["exact_summary"].empty:
+            return None
+        tables = {name: stored[f"exact_{name}"] for name in ("summary", "incremental", "trace")}
+        return tables | {"layout": self["deterministic"]["layout"]}
+
+    @cached_property
     def missing_uncertainty(self) -> str:
         """Why no probabilistic claim can be made, or nothing."""
         return missing_uncertainty(self["probabilistic"], bool(self.study.parameters.distributions))

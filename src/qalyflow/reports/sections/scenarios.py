@@ -84,13 +84,16 @@ def _new_notes(base: Study, patched: list[Study]) -> list[str]:
 
 def comparison_blocks(results: Results) -> Iterator[Block]:
     runs, labels, look = results["scenarios"]["runs"], _labels(results), results.look
+    is_exact = claims.exact_rows(runs)
+    solver = claims.solver_of_runs(runs, runs["scenario"].map(labels), "scenario")
     runs = runs[runs["parameter"] == ""]
     choices = _choices(runs)
     people = results.people(results.study.spec.analyses.scenarios.people)
     method = (
-        f"Every scenario is run on {people} with the same random numbers, unless it changes them."
+        f"Every {'simulated ' * bool(is_exact.any())}scenario is run on {people} with the same"
+        " random numbers, unless it changes them."
     )
-    yield Paragraph(f"{method} {finding(results)}".strip())
+    yield Paragraph(claims.sentences(solver, method * (not is_exact.all()), finding(results)))
     for name in results.study.spec.scenarios:
         ends = corners(variants_of(results.study, name))
         patched = [results.study.patched(variant.changes) for variant in ends]

@@ -7,7 +7,7 @@ from functools import partial
 
 import pandas as pd
 
-from qalyflow.economics.choice import Shift
+from qalyflow.economics.choice import Shift, errors_allowed
 from qalyflow.economics.frontier import best_strategy
 from qalyflow.economics.sensitivity import MEASURES
 from qalyflow.reports import claims
@@ -22,6 +22,7 @@ from qalyflow.reports.document import (
     rounded,
     texts,
 )
+from qalyflow.reports.sections.decision import ERRORS
 from qalyflow.reports.sections.results import Results
 
 MOST_BARS = 15
@@ -41,13 +42,10 @@ def blocks(results: Results) -> Iterator[Block]:
         which = " of those listed for this analysis" * bool(results.study.parameters.bounds)
         yield Paragraph(
             f"No parameter{which} has a distribution or a range, so there is nothing to vary."
+            f" {solver(results)}"
         )
     else:
-        people = results.people(results.study.spec.analyses.univariate.people)
-        yield Paragraph(
-            f"Each parameter is set to its two bounds in turn, on {people}, with the same random "
-            f"numbers. {finding(results)}"
-        )
+        yield Paragraph(f"{method(results)} {finding(results)}")
         shown = (
             look.compared if len(look.compared) <= MOST_TORNADOES else [leading_strategy(results)]
         )
@@ -64,6 +62,20 @@ def blocks(results: Results) -> Iterator[Block]:
     if len(results["univariate"]["thresholds"]):
         yield Heading("Thresholds")
         yield from threshold_blocks(results)
+
+
+def solver(results: Results) -> str:
+    runs = results["univariate"]["runs"]
+    names = runs["parameter"].map(lambda name: results.label(name) if name else "Base case")
+    return claims.solver_of_runs(runs, names, "parameter")
+
+
+def method(results: Results) -> str:
+    how = ""
+    if not claims.exact_rows(results["univariate"]["runs"]).all():
+        people = results.people(results.study.spec.analyses.univariate.people)
+        how = f", on {people}, with the same random numbers"
+    return f"Each parameter is set to its two bounds in turn{how}. {solver(results)}"
 
 
 def leading_strategy(results: Results) -> str:
@@ -88,13 +100,14 @@ def finding(results: Results) -> str:
     bars = _bars(results, strategy, "net_benefit")
     what = f"the {look.name(look.against('net_benefit')).lower()}{_of(results, strategy)}"
     in_run = " in this run" * _has_error(results, strategy, "net_benefit")
-    if (widest := bars["swing"].max()) > 0:
-        names = bars["parameter"][bars["swing"] >= widest * (1 - 1e-9)]
+    runs = results["univariate"]["runs"]
+    if bars["swing"].max() > 0:
+        names, close = claims.widest_bars(bars, runs)
         who = claims.some(map(results.label, names), "parameter")
         text = f"Varied one at a time, {who} move{'s' * (len(names) == 1)} {what} most{in_run}."
+        text = claims.sentences(text, claims.ranking_doubt(map(results.label, close)))
     else:
         text = f"At its bounds, no parameter moves {what}{in_run}."
-    runs = results["univariate"]["runs"]
     return claims.sentences(text, claims.bounds_verdict(look, runs, results.parameter_labels))
 
 
@@ -122,9 +135,13 @@ def tornado_figures(results: Results, strategy: str, *measures: str) -> Iterator
         caption += " † Both bounds fall on one side of the base case." * bool(
             bars["one_sided"].any()
         )
-        caption += " The bars have a Monte Carlo error, which is not shown." * _has_error(
-            results, strategy, measure
-        )
+        if _has_error(results, strategy, measure):
+            caption += (
+                " Whiskers are 95% Monte Carlo intervals of the ends, which share much of their"
+                " error."
+                if "swing_se" in bars
+                else " The bars have a Monte Carlo error; run the stage again to see it."
+            )
         name = f"05_tornado_{list(look.strategies).index(strategy) + 1}_{measure}"
         yield Figure(name, caption, partial(draw_tornado, look, strategy, measure, bars, labels))
 
@@ -137,13 +154,18 @@ def bounds_table(
     columns += [
         Column(end.title(), [rounded(value, 4) for value in bars[end]]) for end in ("low", "high")
     ]
-    for end in ("low", "high"):
-        columns.append(Column(f"At {end}", look.column("net_benefit", bars[f"at_{end}"]).cells))
+    titles = {"at_low": "At low", "at_high": "At high", "swing": "Swing"}
+    has_errors = bool(bars.filter(like="_se").to_numpy().any())
+    for name, title in titles.items():
+        errors = [bars[f"{name}_se"]] if has_errors else []
+        columns.append(Column(title, look.column("net_benefit", bars[name], *errors).cells))
+    allowed = errors_allowed(results["univariate"]["runs"]).max()
     remarks = [
         ", ".join(
             _REMARKS[shifts[bar.parameter]]
             + ["one-sided"] * bar.one_sided
             + ["no effect"] * (bar.swing == 0)
+            + ["swing within error"] * bool(has_errors and 0 < bar.swing <= allowed * bar.swing_se)
         )
         for bar in bars.itertuples()
     ]
@@ -152,7 +174,8 @@ def bounds_table(
         f"{look.title(look.against('net_benefit'))}{_of(results, strategy)}, at the bounds of each"
         " parameter.",
         [*columns, *([texts("Remark", remarks)] if any(remarks) else [])],
-        f"The base case of this analysis is {look.money(bars['base'].iloc[0])}.",
+        f"The base case of this analysis is {look.money(bars['base'].iloc[0])}."
+        + f" {ERRORS} That of a swing is paired between its two runs." * has_errors,
         printed,
     )
 
@@ -176,11 +199,15 @@ def threshold_blocks(results: Results) -> Iterator[Block]:
     columns = [
         Column(title, [rounded(value, 4) for value in rows[name]]) for name, title in titles.items()
     ]
+    if "threshold_se" in rows and (rows["threshold_se"] > 0).any():
+        errors = [rounded(error, 2) for error in rows["threshold_se"]]
+        columns.append(Column("Monte Carlo standard error", errors))
     columns += [
         look.names(rows["best_below"], "Best below"),
         look.names(rows["best_above"], "Best above"),
     ]
-    caption = f"The values at which the best strategy changes in this run, at {look.threshold}."
+    in_run = " in this run" * bool("has_error" not in rows or rows["has_error"].any())
+    caption = f"The values at which the best strategy changes{in_run}, at {look.threshold}."
     yield Table(
         "05 Thresholds",
         caption,
