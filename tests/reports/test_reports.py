@@ -95,7 +95,7 @@ def test_labels_appear_as_typed_everywhere(published):
         for row in sheet.rows
         for cell in row
     ]
-    figure = set(ElementTree.parse(folder / "figures" / "03_frontier.svg").getroot().itertext())
+    figure = set(ElementTree.parse(folder / "figures" / "07_frontier.svg").getroot().itertext())
     assert "<script" not in page and not any(cell.data_type == "f" for cell in cells)
     for label in LABELS:
         assert f"<td>{html.escape(label)}</td>" in page
