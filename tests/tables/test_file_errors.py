@@ -63,7 +63,7 @@ def test_errors_match_the_spread_over_seeds(people):
 
 def test_the_share_of_luck_in_the_draws(tmp_path):
     """With the price unread, luck is all that there is. With it read, the rest is the price's."""
-    patch = MORTAL | {"analyses.probabilistic.draws": 400}
+    patch = MORTAL | {"analyses.probabilistic.draws": 400, "analyses.solver": "microsimulation"}
     unread = qalyflow.run(FILE_NOISE, "probabilistic", set=patch)
     assert "only_noise" in set(unread["notes"]["topic"])
     patch["model.states.well.cost"] = "t * (weight ** 3 / 99 + 1500 * (price - 10))"
