@@ -22,6 +22,7 @@ from qalyflow.reports.document import (
     rounded,
     texts,
 )
+from qalyflow.reports.look import counted
 from qalyflow.reports.sections.decision import ERRORS
 from qalyflow.reports.sections.results import Results
 
@@ -129,21 +130,24 @@ def tornado_figures(results: Results, strategy: str, *measures: str) -> Iterator
             for bar in bars.itertuples()
         ]
         caption = f"Tornado: {look.name(look.against(measure))}{_of(results, strategy)}."
-        caption += f" The {len(bars)} parameters of {len(every)} that move it most." * (
-            len(bars) < len(every)
-        )
+        if len(bars) < len(every):
+            shown, verb = counted(len(bars), "parameter"), "moves" if len(bars) == 1 else "move"
+            caption += f" The {shown} of {len(every)} that {verb} it most."
         caption += " † Both bounds fall on one side of the base case." * bool(
             bars["one_sided"].any()
         )
         if _has_error(results, strategy, measure):
-            caption += (
-                " Whiskers are 95% Monte Carlo intervals of the ends, which share much of their"
-                " error."
-                if "swing_se" in bars
-                else " The bars have a Monte Carlo error; run the stage again to see it."
-            )
+            caption += f" {_whiskers(bars)}"
         name = f"05_tornado_{list(look.strategies).index(strategy) + 1}_{measure}"
         yield Figure(name, caption, partial(draw_tornado, look, strategy, measure, bars, labels))
+
+
+def _whiskers(bars: pd.DataFrame) -> str:
+    if "swing_se" not in bars:
+        return "The bars have a Monte Carlo error; run the stage again to see it."
+    if bars["swing_se"].isna().all():
+        return "The bars have a Monte Carlo error, which one person cannot measure."
+    return "Whiskers are 95% Monte Carlo intervals of the ends, which share much of their error."
 
 
 def bounds_table(
