@@ -40,11 +40,15 @@ class Layout:
     edges: tuple[tuple[int, int], ...] = ()  # the moves between states that may happen
     arrows: tuple[tuple[str, str], ...] = ()  # the diagram of a model without states
     people_noun: str = "people"
+    # Column QALYS holds the study's effect, with its sign such that more is better. If that is
+    # not QALYs, and the model has some, they are the outcome named "qalys".
+    outcomes: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def columns(self) -> list[str]:
         costs = [f"cost_{name}" for name in self.categories]
-        return [*BASE_COLUMNS, *costs, *(f"count_{name}" for name in self.counts)]
+        named = [f"outcome_{name}{end}" for name in self.outcomes for end in ("", "_undiscounted")]
+        return [*BASE_COLUMNS, *costs, *(f"count_{name}" for name in self.counts), *named]
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from qalyflow.study.study import Study
 
 _WORDS = {"label", "source"}
 _MODEL_KEYS = {"seed", "time", "discount", "strategies", "parameters", "joint_distributions"}
-_MODEL_KEYS |= {"tables", "population", "model"}
+_MODEL_KEYS |= {"tables", "population", "model", "effect", "perspective"}
 _CHANGES_NO_RESULT: dict[str, Any] = {"analyses": {"probabilistic": {"shard_draws"}}}
 
 

@@ -65,9 +65,10 @@ class Section(BaseModel):
 class Time(Section):
     horizon: Duration
     cycle: Duration = "1 year"
-    counting: Literal["half_cycle", "start", "end", "both", "simpson", "simpson_darth"] = (
-        "half_cycle"
-    )
+    counting: Literal[
+        "half_cycle", "start", "end", "both", "simpson", "simpson_darth", "life_table"
+    ] = "half_cycle"
+    moves: Literal["one", "any"] = Field("one", description="How often `rates` move in a cycle.")
 
 
 Rate = Annotated[dict[str, Formula], _or_scalar(lambda rate: {"0": rate}, dict[str, Formula])]
@@ -162,12 +163,31 @@ class Population(FileOptions):
 Amounts = dict[str, Formula]
 
 
+class Node(Section):
+    """Of a tree. Its amounts fall to all who pass it."""
+
+    label: Text = ""
+    probability: Formula | None = Field(None, description="One branch of a fork may be `rest`.")
+    rate: Formula | None = Field(None, description="Only in a state's first branches.")
+    cost: Annotated[Amounts, _or_scalar(lambda cost: {"one_off": cost}, Amounts)] = {}
+    qalys: Formula | None = None
+    life_years: Formula | None = None
+    outcomes: Amounts = {}
+    time: Formula | None = Field(None, description="The year to which its amounts are discounted.")
+    set: dict[str, Formula] = Field({}, description="Attributes of those who pass.")
+    branches: dict[str, Node] = {}
+    state: Text | None = None
+
+
 class State(Section):
     label: Text = ""
     cost: Annotated[Amounts, _or_scalar(lambda cost: {"ongoing": cost}, Amounts)] = {}
     entry_cost: Annotated[Amounts, _or_scalar(lambda cost: {"entry": cost}, Amounts)] = {}
     entry_qalys: Formula | None = None
     utility: Formula | None = None
+    outcomes: Amounts = Field({}, description="Named yearly amounts.")
+    entry_outcomes: Amounts = {}
+    branches: dict[str, Node] = Field({}, description="A cycle as a tree, in place of `to`.")
     to: Amounts = Field({}, description="Target to probability per cycle; one may be `rest`.")
     rates: Amounts = Field({}, description="Target to competing yearly hazard.")
     dead: bool = False
@@ -180,6 +200,25 @@ class Model(Section):
     clocks: dict[str, list[Text]] = {}
     transitions: str | None = None
     states: dict[str, State] = {}
+    tree: Node | None = None
+    trees: dict[str, Node] = Field({}, description="A tree for each strategy, by its key.")
+
+    @property
+    def is_tree_alone(self) -> bool:
+        return bool(self.tree or self.trees) and not (self.states or self.python)
+
+
+class Effect(Section):
+    of: Annotated[list[Text], _or_scalar(lambda name: [name], list[Text])]
+    label: Text = ""
+    averted: bool = Field(False, description="Whether less of it is better.")
+
+
+class Perspective(Section):
+    label: Text = ""
+    excludes: Annotated[list[Text], _or_scalar(lambda name: [name], list[Text])] = Field(
+        [], description="Cost categories that are shown, but left out of `cost`."
+    )
 
 
 class Cohort(Section):
@@ -238,10 +277,16 @@ class StudyFile(Section):
     description: Text = ""
     source: Text = ""
     currency: Text = ""
-    willingness_to_pay: Formula = Field(description="Money per QALY.")
+    willingness_to_pay: Formula = Field("0", description="Money for one unit of the effect.")
+    effect: Annotated[
+        Effect, _or_scalar(lambda name: {"of": [] if name == "none" else [name]}, Effect)
+    ] = Field(Effect(of=["qalys"]), description="qalys, life_years, none, or named outcomes.")
+    perspective: Perspective = Perspective()
     seed: Annotated[int, _count(0, 2**63 - 1)] = 1
-    time: Time
-    discount: Discount
+    time: Time = Field(Time(horizon="1 year"), description="Only a tree alone needs none.")
+    discount: Discount = Field(
+        Discount(cost={"0": "0"}, effect={"0": "0"}), description="Only a tree alone needs none."
+    )
     strategies: dict[str, Strategy] = Field(description="The first is the comparator.")
     parameters: dict[
         str, Annotated[Parameter, _or_scalar(lambda value: {"value": value}, Parameter)]

@@ -26,6 +26,7 @@ from qalyflow.study.patches import Change, apply_changes
 from qalyflow.study.population import Population
 from qalyflow.study.timing import Curve, Discounting, read_duration, read_timing
 from qalyflow.study.validation import validate
+from qalyflow.study.valuation import read_effect
 from qalyflow.tables.lookup import Lookup
 
 
@@ -51,6 +52,7 @@ class Study:
         self.loaded: Loaded = {}  # the files that loading it read, or looked for
         spec, coefficients = with_coefficients(document, validate(document, problems), cache)
         self.spec = spec
+        self.effect = read_effect(document, spec)
         self.cautions: list[str] = []  # what checking it has found
         self.name = document.path.stem
         self.title = spec.title or self.name

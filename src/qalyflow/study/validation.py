@@ -45,7 +45,7 @@ def validate(document: Document, problems: Problems) -> StudyFile:
     removed: list[Key] = []
     for _ in range(4):
         try:
-            return StudyFile.model_validate(data)
+            return _with_needed_keys(document, StudyFile.model_validate(data), removed, problems)
         except ValidationError as failure:
             data = copy.deepcopy(data)
             errors = sorted(failure.errors(), key=lambda e: e["type"] != "extra_forbidden")
@@ -53,6 +53,22 @@ def validate(document: Document, problems: Problems) -> StudyFile:
                 if error["loc"] not in removed:
                     removed += _report_and_mend(document, data, error, problems)
     raise InputError(*problems.found)
+
+
+def _with_needed_keys(
+    document: Document, spec: StudyFile, reported: list[Key], problems: Problems
+) -> StudyFile:
+    """Some keys have a default only where the study has no use for them."""
+    needed = ["willingness_to_pay"] if spec.effect.of else []
+    needed += [] if spec.model.is_tree_alone else ["time", "discount"]
+    missing = [key for key in needed if key not in spec.model_fields_set]
+    for key in (key for key in missing if (key,) not in reported):
+        problems.add(
+            document.place(key).error("this is missing", f"add it, as in `{_EXAMPLES[key]}`")
+        )
+    if missing:
+        raise InputError(*problems.found)
+    return spec
 
 
 def _report_and_mend(document: Document, data: Any, error: Any, problems: Problems) -> list[Key]:
