@@ -67,7 +67,7 @@ def call(function: str, *arguments: Any) -> Any:
 
 
 _DECISION = ("summary", "incremental")
-_COURSE = ("trace", "accrual", "transitions", "layout", "diagram", "notes")
+_COURSE = ("trace", "accrual", "transitions", "layout", "diagram", "notes", "tree")
 _EPIDEMIOLOGY = ("by_age", "by_year", "events", "agreement", "cohort_trace")
 _PEOPLE = ("people", "paths", "spread", "density", "by_attribute", "convergence", "precision")
 
@@ -150,7 +150,14 @@ STAGES = {
             "07",
             "publication",
             "Publication report",
-            ("verification", "provenance", "exact_summary", "exact_incremental", "exact_trace"),
+            (
+                "verification",
+                "provenance",
+                "exact_summary",
+                "exact_incremental",
+                "exact_trace",
+                "tree",
+            ),
             run="qalyflow.stages.publication:run_stage",
             report="qalyflow.reports.sections.publication:blocks",
             reads=(_WTP, "analyses.probabilistic.draws"),

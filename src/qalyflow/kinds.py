@@ -25,7 +25,7 @@ KINDS = (
         3e-6,
     ),
     Kind(
-        ("states",),
+        ("states", "tree", "trees"),
         ("initial", "let", "clocks", "transitions"),
         "qalyflow.study.model.states:read_states",
         "qalyflow.engines.markov.model:StateModel",

@@ -47,7 +47,8 @@ class DrawnCases:
         return f"draw {self.draws[index]} of the probabilistic analysis"
 
     def check(self) -> None:
-        doubtful = {i for values in self.strategies for i in self.model.doubtful_draws(values)}
+        pairs = zip(self.strategies, self.model.study.strategies, strict=True)
+        doubtful = {i for values, key in pairs for i in self.model.doubtful_draws(values, key)}
         if doubtful:
             _check_values(self._case(min(doubtful)))
 

@@ -45,15 +45,15 @@ def verify(study: Study, build: Build, threads: int = 1) -> pd.DataFrame:
         )
 
     base = sample(study)
-    last = list(study.spec.strategies.values())[-1].set
-    twins = Change("strategies", {"a": {"set": last}, "b": {"set": last}}, study.document.place())
     checks = {
         "The microsimulation agrees with the cohort solution": _against_cohort(base.model, threads),
         "Zero discounting equals undiscounted": _zero_discounting(
             base, sample(study.patched(discount_changes(study, 0.0)))
         ),
         "Utilities of 1 give life years": _unit_utilities(sample(study, unit_utility=True)),
-        "Equal strategies give a zero increment": _equal_strategies(sample(study.patched([twins]))),
+        "Equal strategies give a zero increment": _equal_strategies(
+            sample(study.patched(_twins(study)))
+        ),
         "Cost categories sum to the total": _categories(base),
         "Occupancy sums to 1": _occupancy(base),
         "The dead never return": _no_return(base),
@@ -61,6 +61,18 @@ def verify(study: Study, build: Build, threads: int = 1) -> pd.DataFrame:
     }
     rows = [(name, *result) for name, result in checks.items()]
     return pd.DataFrame(rows, columns=["check", "status", "detail"])
+
+
+def _twins(study: Study) -> list[Change]:
+    """Two copies of the last strategy."""
+    last, place = list(study.strategies)[-1], study.document.place()
+    twin = {"set": study.spec.strategies[last].set}
+    changes = [Change("strategies", {"a": twin, "b": twin}, place)]
+    if study.spec.model.trees:
+        model = dict(study.document.data["model"])
+        model["tree"] = model.pop("trees").get(last, model.get("tree")) or {}
+        changes.append(Change("model", model, place))
+    return changes
 
 
 def _case(model: Model, most: int) -> Case:

@@ -8,12 +8,12 @@ from functools import partial, reduce
 
 import numpy as np
 
-from qalyflow.engines.seam import CATEGORIES, COST, QALYS
 from qalyflow.errors import InputError
 from qalyflow.formulas import expressions as ex
 from qalyflow.formulas.expressions import Expr
 from qalyflow.formulas.operators import Value
-from qalyflow.study.model.states import Reward, State, Term
+from qalyflow.study.model.definition import GROUP, Fork, Node, State, Term, Tree
+from qalyflow.study.model.hazards import competing
 from qalyflow.study.parameters import describe_values
 from qalyflow.study.population import checked_shares
 from qalyflow.study.study import Study
@@ -22,7 +22,7 @@ from qalyflow.tables.lookup import Lookup
 LEAST, MOST = -1e-12, 1 + 1e-9  # what rounding can make of 0 and 1
 ROUNDED_ROW = 0.0011
 TIME = frozenset({"time", "cycle"})
-_CERTAIN = ex.number(1e290)  # stands for the infinite rate of certain death
+ROUNDED_FORK = 1e-6
 
 add = partial(ex.apply, "add")
 _minimum = partial(ex.apply, "min")
@@ -47,16 +47,13 @@ def exits_of(index: int, state: State) -> Exits:
     total = reduce(add, stated.values()) if stated else ex.number(0)
     chances = stated
     if state.has_rates:
-        rates = {target: _minimum(rate, _CERTAIN) for target, rate in stated.items()}
-        hazard = reduce(add, rates.values())
-        total = ex.apply("prob", hazard, ex.name("dt"))
-        per_rate = ex.apply("branch", hazard, ex.apply("divide", total, hazard), ex.number(0))
-        chances = {target: ex.apply("multiply", rate, per_rate) for target, rate in rates.items()}
+        total, chances = competing(stated)
     elif state.rest != index:
         left = ex.apply("max", ex.apply("subtract", ex.number(1), total), ex.number(0))
         chances = stated | {state.rest: left}
     elif index in stated:  # a row with its own chance of staying is whole, but for rounding
         least = _minimum(least, ex.apply("subtract", total, ex.number(1 - ROUNDED_ROW)))
+    least = reduce(_minimum, map(fork_margin, state.forks), least)
     chances = {target: chance for target, chance in chances.items() if target != index}
     bounds: list[Expr] = []
     for chance in chances.values():
@@ -64,11 +61,16 @@ def exits_of(index: int, state: State) -> Exits:
     return Exits(tuple(chances), tuple(chances.values()), tuple(bounds), least, total)
 
 
-def reward_columns(reward: Reward, categories: Sequence[str]) -> tuple[int, list[int]]:
-    """The outcome that a reward adds to, and all its discounted columns."""
-    if reward.category is None:
-        return QALYS, [QALYS]
-    return COST, [COST, CATEGORIES + categories.index(reward.category)]
+def fork_margin(fork: Fork) -> Expr:
+    """Below 0, or no number, where people reach the fork and its chances are impossible."""
+    margins = [term.expr for term in fork.stated] or [ex.number(0)]
+    if not fork.has_rates:
+        left = ex.apply("subtract", ex.number(1), reduce(add, margins))
+        if fork.has_rest:
+            margins.append(add(left, ex.number(MOST - 1)))
+        else:
+            margins.append(ex.apply("subtract", ex.number(ROUNDED_FORK), ex.apply("abs", left)))
+    return ex.apply("branch", fork.reach, reduce(_minimum, margins), ex.number(0))
 
 
 def is_valid(least: Value, total: Value) -> Value:
@@ -99,24 +101,18 @@ class Situation:
 
     def fault(self, state: State, terms: Sequence[Term], moving: bool) -> InputError:
         """The error among these rewards and, if `moving`, the exits."""
+        if moving and (error := self._fork_fault(state.forks)):
+            return error
         for term in terms:
             if not np.isfinite(self._value(term)):
                 return self._missing(term)
         stated = {term: self._value(term) for term in state.exits.values()} if moving else {}
-        for term, value in stated.items():
-            if np.isnan(value):
-                return self._missing(term)
-            if value < LEAST or (value > MOST and not state.has_rates):
-                fix = "keep it from 0 to 1; for a yearly rate r write prob(r), or use `rates`"
-                error = term.place.error(
-                    f"{term.what} is {value:.6g} {self._when()}",
-                    "keep it at 0 or more" if state.has_rates else fix,
-                )
-                return self._with_context(error, term.expr.names)
+        if error := self._chance_fault(stated, state.has_rates):
+            return error
         listed = " + ".join(f"{value:.6g}" for value in stated.values())
         error = state.place.error(
             f"the probabilities from '{state.name}' sum to {sum(stated.values()):.10g} "
-            f"({listed}) {self._when()}",
+            f"({listed}){self._when()}",
             "with a chance of staying they must sum to 1; or write `rest` for it"
             if sum(stated.values()) < 1
             else "keep their sum within 1: write them as competing `rates`, or draw them from one "
@@ -124,23 +120,70 @@ class Situation:
         )
         return self._with_context(error, frozenset().union(*(term.expr.names for term in stated)))
 
+    def tree_fault(self, tree: Tree, node: Node | None) -> InputError:
+        """The error in this node's amounts, or else in a fork."""
+        if node is None:
+            error = self._fork_fault(tree.forks)
+            assert error
+            return error
+        for term in (node.time, *(reward.term for reward in node.rewards)):
+            if not np.isfinite(self._value(term)):
+                return self._missing(term)
+        error = node.time.place.error(
+            f"{node.time.what} is {self._value(node.time):.6g}", "keep it at 0 years or more"
+        )
+        return self._with_context(error, node.time.expr.names)
+
+    def _fork_fault(self, forks: Sequence[Fork]) -> InputError | None:
+        for fork in forks:
+            if ex.evaluate(fork_margin(fork), self.values, self.tables) >= LEAST:
+                continue
+            stated = {term: self._value(term) for term in fork.stated}
+            if error := self._chance_fault(stated, fork.has_rates):
+                return error
+            listed = " + ".join(f"{value:.6g}" for value in stated.values())
+            error = fork.place.error(
+                f"{fork.what} sum to {sum(stated.values()):.10g} ({listed}){self._when()}",
+                "keep their sum within 1: nest them as conditional branches, or draw them from"
+                " one Dirichlet in `joint_distributions`"
+                if fork.has_rest
+                else "they must sum to 1: write `probability: rest` for one of them",
+            )
+            return self._with_context(error, frozenset().union(*(t.expr.names for t in stated)))
+        return None
+
+    def _chance_fault(self, stated: Mapping[Term, float], are_rates: bool) -> InputError | None:
+        for term, value in stated.items():
+            if np.isnan(value):
+                return self._missing(term)
+            if value < LEAST or (value > MOST and not are_rates):
+                fix = "keep it from 0 to 1; for a yearly rate r write prob(r), or use `rates`"
+                error = term.place.error(
+                    f"{term.what} is {value:.6g}{self._when()}",
+                    "keep it at 0 or more" if are_rates else fix,
+                )
+                return self._with_context(error, term.expr.names)
+        return None
+
     def _value(self, term: Term) -> float:
         return float(ex.evaluate(term.expr, self.values, self.tables))
 
     def _when(self) -> str:
-        return f"in cycle {self.values['cycle']:.0f}"
+        return f" in cycle {self.values['cycle']:.0f}" if "cycle" in self.values else ""
 
     def _missing(self, term: Term) -> InputError:
         labels = self.study.population.labels
         problem, fix = ex.explain_missing(term.expr, self.values, self.tables, labels)
-        error = term.place.error(f"for {term.what} {self._when()}, {problem}", fix)
+        error = term.place.error(f"for {term.what}{self._when()}, {problem}", fix)
         return self._with_context(error, term.expr.names)
 
     def _with_context(self, error: InputError, names: frozenset[str]) -> InputError:
         population = self.study.population
-        numbers = {n: self.values[n] for n in names - {"dt", "cycle", *population.categories}}
+        numbers = {
+            n: self.values[n] for n in names - {"dt", "cycle", GROUP, *population.categories}
+        }
         if "age" in numbers and "age" in population.attributes:
-            numbers["age"] += self.values["time"]
+            numbers["age"] += self.values.get("time", 0.0)
         words = [
             f"{n} = {population.labels[self.values[n]]}" for n in names & {*population.categories}
         ]

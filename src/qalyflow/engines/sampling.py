@@ -24,7 +24,7 @@ from qalyflow.study.study import Study
 BASE_DRAW = 0  # the people of every deterministic run; probabilistic draw d has those of d + 1
 WORTH_A_KERNEL = 512
 GOLDEN_SECTION = (math.sqrt(5) - 1) / 2
-_OWN_STREAMS = ("transitions", "initial state", "attribute:row of the file")
+_OWN_STREAMS = ("transitions", "initial state", "tree", "attribute:row of the file")
 
 
 def first_uniforms(seed: int, draw: int, first: int, count: int, stream: str) -> np.ndarray:
@@ -109,7 +109,7 @@ def draw_people(
     drawn: dict[tuple[float, ...], People] = {}
     people = []
     for values in strategies:
-        key = tuple(v for n, v in values.items() if n in read or study.inputs.with_parameters)
+        key = tuple(v for n, v in values.items() if n in read or study.inputs.depends_on_values)
         if key not in drawn:
             attributes = population.draw(values, study.tables(values), uniforms, len(span))
             drawn[key] = People(draw, span.start, len(span), attributes)

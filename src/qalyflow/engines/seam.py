@@ -121,5 +121,5 @@ class Model(Protocol):
     def check_values(self, values: Values, strategy: str) -> None:
         """Refuses what the parameters alone show to be impossible."""
 
-    def doubtful_draws(self, values: Mapping[str, Value]) -> Iterable[int]:
+    def doubtful_draws(self, values: Mapping[str, Value], strategy: str) -> Iterable[int]:
         """Where, in arrays of drawn values, `check_values` would refuse."""

@@ -45,6 +45,10 @@ def name(identifier: str) -> Expr:
     return _node("name", (), identifier, 0.0)
 
 
+def unset(attribute: str) -> Expr:
+    return _node("unset", (), attribute, 0.0)
+
+
 def apply(op: str, *args: Expr) -> Expr:
     return _node(op, args, "", 0.0)
 
@@ -125,10 +129,14 @@ def explain_missing(
         is_infinite_hazard |= node.op == "bounded" and bool(np.isinf(results[args[0]]))
         if node.op == "branch" and not np.isnan(results[args[0]]):
             args = (args[1] if results[args[0]] else args[2],)
-        cause = next((arg for arg in args if not np.isfinite(results[arg])), None)
+        cause = next((arg for arg in args if not np.isfinite(results[arg]).all()), None)
         if cause is None:
             break
         node = cause
+    if node.op == "unset":
+        return f"'{node.value}' has no value", (
+            "`set` it on every path that leads here, or give it one in population.attributes"
+        )
     given = [float(results[arg]) for arg in node.args]
     if node.op == "table" and np.isnan(results[node]):
         table = tables[node.value]

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from qalyflow.formulas.matrices import cell, cycle_matrices
 from qalyflow.tables.lookup import ROUNDING
 
 Value = Any  # a float or an array of floats
@@ -79,6 +80,28 @@ def either(excuse: Value, other: Value) -> Value:
     return select(np.isinf(excuse), excuse, other)
 
 
+def normal_cdf(a: Value) -> Value:
+    return 0.5 * erfc(-a * 0.7071067811865476)
+
+
+def erfc(a: Value) -> Value:
+    from scipy import special
+
+    return special.erfc(a)
+
+
+def logit(probability: Value) -> Value:
+    return np.log(probability) - np.log1p(-probability)
+
+
+def expit(a: Value) -> Value:
+    return 1 / (1 + np.exp(-a))
+
+
+def unset() -> Value:
+    return np.float64(np.nan)
+
+
 OPERATORS: dict[str, Callable[..., Value]] = {
     "add": np.add,
     "subtract": np.subtract,
@@ -95,6 +118,6 @@ OPERATORS: dict[str, Callable[..., Value]] = {
     function.__name__: function
     for function in (
         *(branch, equal, at_most, negate, floor, ceil, remainder, power, prob, rate),
-        *(bounded, either),
+        *(bounded, either, normal_cdf, logit, expit, unset, cycle_matrices, cell),
     )
 }

@@ -20,7 +20,19 @@ from qalyflow.tables.categories import ANY_CASE, Coding
 from qalyflow.tables.cells import read_number, read_sex
 from qalyflow.tables.lookup import Lookup
 
-FUNCTIONS = ("exp", "log", "sqrt", "abs", "min", "max", "floor", "ceil", "prob", "rate")
+FUNCTIONS: tuple[str, ...] = (
+    "exp",
+    "log",
+    "sqrt",
+    "abs",
+    "min",
+    "max",
+    "floor",
+    "ceil",
+    "prob",
+    "rate",
+)
+FUNCTIONS += ("normal_cdf", "logit", "expit")
 MODEL_NAMES = ("dt", "cycle", "time", "state_time")
 VISITS = "visits:"  # with a state's name, the name of its count of entries
 _BOOLEANS = {"true": 1.0, "false": 0.0, "TRUE": 1.0, "FALSE": 0.0}

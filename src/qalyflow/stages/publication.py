@@ -17,6 +17,7 @@ from qalyflow.running.agreement import comparable_cohort
 from qalyflow.running.context import Run
 from qalyflow.running.course import course_tables
 from qalyflow.running.outcomes import means_table
+from qalyflow.running.tree import tree_tables
 from qalyflow.study import variants
 from qalyflow.study.patches import may_load_files
 from qalyflow.study.study import Study
@@ -39,6 +40,7 @@ def run_stage(run: Run) -> None:
 def _write_exact_base_case(run: Run) -> None:
     """Stage 02's tables will not do, since `analyses.cohort.set` may have patched its study."""
     model = build_model(run.study, run.interpreted)
+    run.write(**tree_tables(model))
     solutions = comparable_cohort(model)
     if solutions and all(solution.is_exact for solution in solutions):
         summary = means_table(model, np.array([solution.outcomes for solution in solutions]))

@@ -8,8 +8,10 @@ from collections.abc import Iterable, Iterator
 from qalyflow.errors import InputError
 from qalyflow.formulas import expressions as ex
 from qalyflow.study.effects import words_in
+from qalyflow.study.model.definition import YEARLY
 from qalyflow.study.study import Study
 from qalyflow.study.timing import read_duration
+from qalyflow.study.valuation import QALYS
 
 HIGH_DISCOUNT_RATE = 0.5
 
@@ -49,7 +51,11 @@ def cautions(study: Study) -> Iterator[str]:
     for state in states:
         for reward in state.rewards:
             expr = reward.term.expr
-            if reward.category is None and not reward.on_entry and expr.names <= base.keys():
+            is_utility = reward.category is None and (reward.outcome, reward.when) == (
+                QALYS,
+                YEARLY,
+            )
+            if is_utility and expr.names <= base.keys():
                 utility = max(
                     ex.evaluate(expr, v, study.tables(v)) for v in study.parameters.by_strategy()
                 )
@@ -58,7 +64,7 @@ def cautions(study: Study) -> Iterator[str]:
                         f"The utility of '{state.name}' is {utility:g}, above that of full health."
                     )
     if _cycle_is_patched(study):
-        rigid = [state.name for state in states if _has_fixed_probability(study, state.name)]
+        rigid = [name for name in study.spec.model.states if _has_fixed_probability(study, name)]
         if rigid:
             yield (
                 f"A patch changes the cycle, but the probabilities from {', '.join(rigid)} stay the"
@@ -111,11 +117,11 @@ def _has_fixed_probability(study: Study, name: str) -> bool:
     assert study.states
     names = list(study.spec.model.states)
     state = study.states.states[names.index(name)]
-    for target in study.spec.model.states[name].to:
-        if term := state.exits.get(names.index(target)):
-            nodes = ex.walk([term.expr])
-            from_table = any(node.value in study.states.cell_tables for node in nodes)
-            read = study.parameters.inputs(term.expr.names)
-            if "dt" not in read and not from_table:
-                return True
+    terms = [state.exits.get(names.index(target)) for target in study.spec.model.states[name].to]
+    # Deeper branches are conditional, and often the same for any cycle.
+    terms += [term for fork in state.forks[:1] if not fork.has_rates for term in fork.stated]
+    for term in filter(None, terms):
+        from_table = any(node.value in study.states.cell_tables for node in ex.walk([term.expr]))
+        if "dt" not in study.parameters.inputs(term.expr.names) and not from_table:
+            return True
     return False

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 
@@ -11,6 +12,7 @@ import numpy as np
 from qalyflow.formulas import expressions as ex
 from qalyflow.formulas.expressions import Expr
 from qalyflow.formulas.operators import Value
+from qalyflow.study.model.definition import Reward, Tree
 from qalyflow.study.parameters import BEFORE, Values
 from qalyflow.study.study import Study
 
@@ -42,6 +44,7 @@ def effects_of(study: Study, python_names: Collection[str]) -> list[Effects]:
 class _Tracer:
     def __init__(self, study: Study, key: str, values: Values) -> None:
         self.study, self.values, self.tables = study, values, study.tables(values)
+        self.key = key
         self.changes = study.parameters.changes[key]
         self.definitions = study.parameters.definitions_in(key)
         self.effects = Effects()
@@ -61,18 +64,23 @@ class _Tracer:
             self._trace_states()
         else:
             read = sorted({*python_names, "age"} & {*self.values, *study.population.attributes})
-            effects.tables |= {*python_names} & {*self.tables}
+            effects.tables |= {self.tables[name].name for name in {*python_names} & {*self.tables}}
             effects.outline += [study.python_file, *map(self._take, map(ex.name, read))]
         for name, attribute in reversed(study.population.attributes.items()):
             if name in effects.names:
                 effects.outline += [name, attribute.text, *map(self._take, attribute.exprs)]
-                effects.tables |= {attribute.call.table or ""} if attribute.call else set()
+                if attribute.call and attribute.call.table:
+                    effects.tables.add(self.tables[attribute.call.table].name)
         if spec.population.file:
             effects.outline.append(spec.population.model_dump(exclude={"attributes"}))
         effects.names |= words_in(*spec.discount.cost.values(), *spec.discount.effect.values())
         self._follow_parameters()
         for name in sorted(effects.tables & {*spec.tables}):
             effects.outline.append(spec.tables[name].model_dump(exclude={"label", "source"}))
+        swaps = study.inputs.swaps.by_strategy[self.key].items()
+        effects.outline += [
+            (name, other) for name, other in swaps if name != other in effects.tables
+        ]
         effects.outline += [
             (c.starts.tolist(), c.rates.tolist()) for c in study.curves(self.values)
         ]
@@ -83,6 +91,8 @@ class _Tracer:
         assert definition
         starts = {state: self._take(term.expr) for state, term in definition.initial.items()}
         reached = [state for state, share in starts.items() if share is not _ZERO]
+        if tree := definition.trees.get(self.key):
+            reached += [s for s in self._trace_tree(tree) if s not in reached]
         if self.study.spec.model.transitions:  # another file may lead where this one does not
             reached = list(range(len(definition.states)))
         outline += [starts, definition.clocks]
@@ -90,9 +100,24 @@ class _Tracer:
             state = definition.states[index]
             exits = {j: e for j, t in state.exits.items() if (e := self._take(t.expr)) is not _ZERO}
             reached += [j for j in dict.fromkeys([*exits, state.rest]) if j not in reached]
-            rewards = [(r.category, r.on_entry, self._take(r.term.expr)) for r in state.rewards]
+            for term in (term for fork in state.forks for term in fork.stated):
+                self._note_reads(term.expr)
             outline += [state.dead, state.has_rates, state.rest, exits]
-            outline.append({reward for reward in rewards if reward[2] is not _ZERO})
+            outline.append(self._take_rewards(state.rewards))
+
+    def _trace_tree(self, tree: Tree) -> list[int]:
+        """Returns the states that it leads to."""
+        states = []
+        for node in tree.nodes:
+            if (reach := self._take(node.reach)) is not _ZERO:
+                own = self._take_rewards(node.rewards), self._take(node.time.expr)
+                self.effects.outline += [node.parent, reach, node.state, node.group, own]
+                states += [node.state] if node.is_leaf and node.state is not None else []
+        return list(dict.fromkeys(states))
+
+    def _take_rewards(self, rewards: Iterable[Reward]) -> Counter[object]:
+        taken = [(r.category, r.outcome, r.when, self._take(r.term.expr)) for r in rewards]
+        return Counter(reward for reward in taken if reward[-1] is not _ZERO)
 
     def _take(self, root: Expr) -> Expr:
         """Notes what a formula reads. Returns it with this strategy's numbers put in."""
@@ -103,7 +128,8 @@ class _Tracer:
         """Its value, if that is the same for everyone, at all times and in every analysis."""
         if not node.names <= self.known.keys() or node.names & self.unsettled:
             return None
-        if any(n.value in self.study.inputs.with_parameters for n in ex.walk([node])):
+        tables = (self.tables[n.value].name for n in ex.walk([node]) if n.op == "table")
+        if any(name in self.study.inputs.with_parameters for name in tables):
             return None
         values = np.unique(ex.evaluate(node, self.known, self.tables))
         return float(values[0]) if len(values) == 1 and np.isfinite(values[0]) else None
@@ -157,7 +183,7 @@ class _Tracer:
 def outline_of(study: Study, effects: Iterable[Effects]) -> list[object]:
     """Two studies with equal outlines have equal results."""
     shared = study.timing, study.willingness_to_pay, study.spec.seed, study.population.size
-    return [shared, *(one.outline for one in effects)]
+    return [shared, {*study.spec.perspective.excludes}, *(one.outline for one in effects)]
 
 
 def used_by(study: Study, effects: Collection[Effects]) -> set[str]:

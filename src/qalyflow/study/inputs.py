@@ -15,6 +15,7 @@ from qalyflow.formulas.parser import FUNCTIONS, Scope, check_name, constant, par
 from qalyflow.sources import note_absent, note_all
 from qalyflow.study import schema
 from qalyflow.study.document import Document
+from qalyflow.study.swaps import Swaps
 from qalyflow.study.timing import read_duration
 from qalyflow.tables.categories import (
     Coding,
@@ -102,7 +103,13 @@ class Inputs:
         self.coefficients: list[Reading] = []
         words = re.findall(r"\w+", spec.model_dump_json(exclude={"title", "description", "source"}))
         self._known_words = tuple(sorted({word for word in words if not word.isascii()}))
+        self.swaps = Swaps(document, spec, problems)
         self._read_tables(problems)
+
+    @property
+    def depends_on_values(self) -> bool:
+        """Whether the tables differ between draws or strategies."""
+        return bool(self.with_parameters or self.swaps.replaced)
 
     @property
     def cautions(self) -> list[str]:
@@ -227,7 +234,11 @@ class Inputs:
             settings = (spec.year, spec.value, spec.qx_per, spec.outside, options, open_band)
             self.lookups[name] = self._cached(place, read_life_table, name, paths, *settings)
         elif spec.kind == "transitions":
-            states = self._spec.model.states if self._spec.model.transitions == name else {}
+            states = (
+                self._spec.model.states
+                if name in self.swaps.stand_ins(self._spec.model.transitions or "")
+                else {}
+            )
             dead = [state.dead for state in states.values()]
             period = read_duration(spec.period or "1 year", place)
             self.transitions[name] = self._cached(

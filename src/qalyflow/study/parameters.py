@@ -19,6 +19,7 @@ from qalyflow.formulas.parser import Scope, check_categories, check_name, consta
 from qalyflow.study import schema
 from qalyflow.study.document import Document
 from qalyflow.study.joint import Joint, build_joint, check_members, rescaled_shares
+from qalyflow.study.swaps import Swaps
 from qalyflow.tables.categories import Coding
 from qalyflow.tables.lookup import Lookup
 
@@ -42,7 +43,9 @@ class Parameters:
         tables: Mapping[str, Lookup | None],
         problems: Problems,
         coding: Coding,
+        swaps: Swaps,
     ) -> None:
+        self._swaps, self._table_names = swaps, {*spec.tables}
         self._document = document
         self._specs = spec.parameters
         self._dt = dt
@@ -162,30 +165,29 @@ class Parameters:
     def for_strategies(self, drawn: Mapping[str, Value]) -> list[dict[str, Value]]:
         strategies = []
         for key, changes in self.changes.items():
+            swaps = self._swaps.values_of(key)
             given = {BEFORE * (name in changes) + name: value for name, value in drawn.items()}
-            values = self._resolve(self.definitions_in(key), given)
-            strategies.append({name: values[name] for name in self.definitions})
+            values = self._resolve(self.definitions_in(key), given | swaps)
+            strategies.append({name: values[name] for name in self.definitions} | swaps)
         return strategies
 
     def _resolve(
         self, definitions: Mapping[str, Definition], given: Mapping[str, Value]
     ) -> dict[str, Value]:
-        values = {**given, "dt": self._dt}
+        values, tables = {**given, "dt": self._dt}, self._swaps.applied(self._tables, given)
         needs = {name: one.expr.names for name, one in definitions.items() if name not in given}
         for name in ex.dependency_order(needs, {n: d.place for n, d in definitions.items()}):
             expr = definitions[name].expr
             if expr.op == "number":
                 values[name] = float(expr.value)
                 continue
-            values[name] = ex.evaluate(expr, values, self._tables)
+            values[name] = ex.evaluate(expr, values, tables)
             if not np.isfinite(values[name]).all():
                 at = int(np.argmin(np.isfinite(values[name])))
                 point = {
                     key: np.ravel(values[key])[at % np.size(values[key])] for key in expr.names
                 }
-                error = definitions[name].place.error(
-                    *ex.explain_missing(expr, point, self._tables, {})
-                )
+                error = definitions[name].place.error(*ex.explain_missing(expr, point, tables, {}))
                 if np.ndim(values[name]):
                     raise error.during(f"a draw with {describe_values(point)}")
                 raise error
@@ -235,7 +237,11 @@ class Parameters:
             place = self._document.place("strategies", key, "set", name)
             with problems.gather():
                 if name not in self._specs:
-                    raise unknown_parameter(name, place, self._specs)
+                    if name in self._table_names:
+                        continue
+                    raise unknown_parameter(
+                        name, place, dict.fromkeys([*self._specs, *self._table_names])
+                    )
                 expr = ex.substitute(self._parse(text, place), {name: ex.name(BEFORE + name)})
                 changes[name] = Definition(expr, place)
         return changes

@@ -19,7 +19,7 @@ from qalyflow.study.categories import written_spellings
 from qalyflow.study.coefficient_files import names_in_files, with_coefficients
 from qalyflow.study.document import Document, read_document
 from qalyflow.study.inputs import Inputs, find_file
-from qalyflow.study.model.states import StateDefinition
+from qalyflow.study.model.definition import StateDefinition
 from qalyflow.study.names import defines_age, names_in_model
 from qalyflow.study.parameters import Parameters, read_range, unknown_parameter
 from qalyflow.study.patches import Change, apply_changes
@@ -75,7 +75,13 @@ class Study:
         with fatal.gather():
             cycle = read_duration(spec.time.cycle, document.place("time", "cycle"))
             self.parameters = Parameters(
-                document, spec, float(cycle), self.inputs.lookups, problems, self.inputs.coding
+                document,
+                spec,
+                float(cycle),
+                self.inputs.lookups,
+                problems,
+                self.inputs.coding,
+                self.inputs.swaps,
             )
             base = self.parameters.base
             with fatal.gather():
@@ -85,6 +91,7 @@ class Study:
             self._check_shared_settings(problems)
             if self.inputs.complete:
                 self.inputs.lookups.update(self.inputs.at(base))
+                self.inputs.swaps.check_keys(self.inputs.lookups, fatal)
         if has_people:
             with fatal.gather():
                 self._read_population(names, code)
@@ -112,6 +119,9 @@ class Study:
         return study
 
     def tables(self, values: Mapping[str, float]) -> dict[str, Lookup]:
+        return self.inputs.swaps.applied(self.tables_as_written(values), values)
+
+    def tables_as_written(self, values: Mapping[str, float]) -> dict[str, Lookup]:
         return self.inputs.at(values) | (self.states.cell_tables if self.states else {})
 
     def curves(self, values: Mapping[str, float]) -> tuple[Curve, Curve]:
@@ -234,6 +244,10 @@ class Study:
             raise place.error(f"a model has one of {keys}", "give one of them")
         for key in (key for key in given if key not in (*kind.keys, *kind.takes)):
             raise place.error(f"a model with `{kind.keys[0]}` has no `{key}`", "give one of them")
+        if model.python and self.spec.time.moves == "any":
+            raise self.document.place("time", "moves").error(
+                "a Python model makes its own moves", "remove `moves`"
+            )
         self.kind = kind
         if model.python:
             self.python_file = self._find_python(model.python)

@@ -100,8 +100,17 @@ class Timing:
             weights[1::2], weights[::2], weights[[0, -1]] = 2 / 3, 4 / 3, 1 / 3
         else:
             ends = {"half_cycle": (0.5, 0.5), "start": (1, 0), "end": (0, 1), "both": (1, 1)}
-            weights[[0, -1]] = ends[self.counting]
+            weights[[0, -1]] = ends.get(self.counting, ends["half_cycle"])
         return weights
+
+    def counted(self, factors: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """From discount factors by time: what a yearly amount, an entry and a move then count."""
+        yearly = factors
+        if self.counting == "life_table":  # each end of a cycle is discounted to the cycle's start
+            starts = np.concatenate([factors[:1], factors[:-1], factors[-2:-1]])
+            yearly = (starts[:-1] + starts[1:]) / 2
+        years = (self.weights * self.dt).reshape(-1, *[1] * (factors.ndim - 1))
+        return yearly * years, factors, np.concatenate([factors[1:], 0 * factors[:1]])
 
 
 def read_timing(
@@ -175,6 +184,16 @@ class Discounting:
 
     def yearly_rates(self, values: Mapping[str, float]) -> list[float]:
         return [float(ex.evaluate(rate, values, {})) for rate in self._rates]
+
+    def factor(self, values: Mapping[str, Any], time: Any) -> Any:
+        """For arrays of values and of times."""
+        total: Any = 0.0
+        for start, end, rate in zip(
+            self.starts, [*self.starts[1:], np.inf], self._rates, strict=True
+        ):
+            continuous = np.log1p(ex.evaluate(rate, values, {}) * self._period) / self._period
+            total = total + np.clip(time - start, 0, end - start) * continuous
+        return np.exp(-total)
 
     def curve(self, values: Mapping[str, float]) -> Curve:
         rates = self.yearly_rates(values)

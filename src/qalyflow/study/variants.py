@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from qalyflow.errors import InputError
+from qalyflow.formulas import expressions as ex
 from qalyflow.study.patches import Change, Variant, changes_in, may_load_files, scenario_variants
 from qalyflow.study.study import Study
 
@@ -30,6 +31,11 @@ def _patched(study: Study, changes: Iterable[Change], context: str) -> tuple[Stu
         if list(patched.strategies) != list(study.strategies):
             raise patched.document.place("strategies").error(
                 "a patch cannot add or remove strategies", "change what they `set` instead"
+            )
+        if (patched.effect.of, patched.effect.averted) != (study.effect.of, study.effect.averted):
+            raise patched.document.place("effect").error(
+                "a patch cannot change the effect, as its results stand beside the base case's",
+                "make it a study of its own",
             )
         return patched, context
     except InputError as error:
@@ -67,6 +73,8 @@ def tornado_points(study: Study) -> list[tuple[str, str, float]]:
 
 def discount_changes(study: Study, rate: float) -> tuple[Change, ...]:
     place = study.document.place("discount")
+    if "discount" not in study.spec.model_fields_set:
+        return (Change("discount", dict.fromkeys(("cost", "effect"), repr(rate)), place),)
     return tuple(Change(f"discount.{key}", repr(rate), place) for key in ("cost", "effect"))
 
 
@@ -86,9 +94,13 @@ def standard_variants(study: Study) -> list[Variant]:
         Variant("discount_0", "No discounting", discount_changes(study, 0.0)),
         Variant("discount_5", "Discount rate of 5%", discount_changes(study, 0.05)),
     ]
+    if study.spec.model.is_tree_alone:
+        assert study.states
+        times = (node.time.expr for tree in study.states.trees.values() for node in tree.nodes)
+        variants *= any(time is not ex.number(0) for time in times)
     timing = study.timing
     cycles = timing.cycles // 2
-    if cycles >= (2 if timing.counting == "simpson" else 1):
+    if not study.spec.model.is_tree_alone and cycles >= (2 if timing.counting == "simpson" else 1):
         years = timing.cycle * cycles
         change = Change("time.horizon", f"{years} years", study.document.place("time", "horizon"))
         variants.append(

@@ -10,7 +10,7 @@ from qalyflow.engines.exits import TIME, Exits, hoist
 from qalyflow.formulas import expressions as ex
 from qalyflow.formulas.expressions import Expr
 from qalyflow.formulas.operators import Value
-from qalyflow.study.model.states import StateDefinition
+from qalyflow.study.model.definition import StateDefinition
 from qalyflow.study.study import Study
 from qalyflow.tables.lookup import Lookup
 
@@ -22,8 +22,8 @@ class Program:
 
     def __init__(self, study: Study, definition: StateDefinition, exits: Sequence[Exits]) -> None:
         self.study, self.definition, self.exits = study, definition, exits
-        self.initial = list(definition.initial)
-        self.years = study.timing.weights * study.timing.dt
+        # By when a reward falls: whether it counts at each time.
+        self.counts = [w != 0 for w in study.timing.counted(np.ones(study.timing.cycles + 1))]
         self.is_timed = ["state_time" in state.names for state in definition.states]
         self.counters = ["state_time", *definition.clocks, *definition.visited]
         self.has_history = len(self.counters) > 1
@@ -41,15 +41,20 @@ class Program:
             for number, reward in enumerate(state.rewards)
             if not reward.term.expr.names.isdisjoint(self.counters)
         ]
-        self.counted_in: list[dict[bool, list[int]]] = [{False: [], True: []} for _ in exits]
+        self.counted_in: list[list[list[int]]] = [[[], [], []] for _ in exits]
         for index, number in self.counted_rewards:
-            self.counted_in[index][definition.states[index].rewards[number].on_entry].append(number)
+            self.counted_in[index][definition.states[index].rewards[number].when].append(number)
         nodes = ex.walk(self._hoisted)
         attributes = study.population.attributes.items()
         by_lane = {*study.parameters.base, *(n for n, a in attributes if a.names or not a.formula)}
         self.arrays = 2 * len(exits) + sum(
             bool(self._axes(node) and (node.names & by_lane or study.inputs.with_parameters))
             for node in nodes
+        )
+        self.arrays += sum(
+            2 * int(float(node.args[0].value)) ** 2
+            for node in nodes
+            if node.op == "cycle_matrices" and self._axes(node)
         )
         self.read = definition.names & {*study.population.attributes}
         self.linear = _read_linearly(definition, self.read)
@@ -130,7 +135,11 @@ def _read_linearly(definition: StateDefinition, names: Iterable[str]) -> set[str
     """Attributes whose mean is enough: no move reads them, and rewards only as a factor."""
     moves = [term for state in definition.states for term in state.exits.values()]
     linear = set(names).difference(*(t.expr.names for t in [*moves, *definition.initial.values()]))
-    for node in ex.walk(r.term.expr for state in definition.states for r in state.rewards):
+    linear = linear.difference(
+        *(expr.names for tree in definition.trees.values() for expr in tree.deciding),
+        *(term.expr.names for s in definition.states for fork in s.forks for term in fork.stated),
+    )
+    for node in ex.walk(reward.term.expr for reward in definition.rewards):
         if node.op == "multiply":
             linear -= node.args[0].names & node.args[1].names
         elif node.op in ("divide", "branch"):

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from qalyflow.engines.seam import Layout, Tallies
-from qalyflow.study.model.states import StateDefinition
+from qalyflow.study.model.definition import StateDefinition
 
 FEW = 1e-6  # of the cohort
 

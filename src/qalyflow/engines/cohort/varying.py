@@ -35,17 +35,21 @@ class _VaryingLookup(Lookup):
 
 
 def tables_for(study: Study, values: Mapping[str, Value]) -> dict[str, Lookup]:
+    return study.inputs.swaps.applied(_tables_as_written(study, values), values)
+
+
+def _tables_as_written(study: Study, values: Mapping[str, Value]) -> dict[str, Lookup]:
     count = max(map(np.size, values.values()), default=1)
     if count == 1 or not study.inputs.with_parameters:
-        return study.tables(values_at(values, 0) if study.inputs.with_parameters else {})
-    tables = study.tables(values_at(values, 0))
+        return study.tables_as_written(values_at(values, 0) if study.inputs.with_parameters else {})
+    tables = study.tables_as_written(values_at(values, 0))
     for name in study.inputs.with_parameters:
         numbered, formulas = study.inputs.numbered(name)
         order = np.concatenate([series.values for series in numbered.series]).astype(int) - 1
         cells = np.array([np.broadcast_to(formulas[i](values), count) for i in order])
         if not (np.isfinite(cells) & ((cells > 0) | (numbered.between != "log_linear"))).all():
             for index in range(count):  # one of them says what is wrong
-                study.tables(values_at(values, index))
+                study.tables_as_written(values_at(values, index))
         starts = np.cumsum([0, *(len(series.keys) for series in numbered.series)])
         parts = {one.name: getattr(numbered, one.name) for one in fields(Lookup)}
         parts["series"] = tuple(

@@ -12,11 +12,12 @@ import numpy as np
 
 from qalyflow.engines.cohort.program import CYCLE, Program
 from qalyflow.engines.cohort.tunnels import Group, History, Tunnel
-from qalyflow.engines.exits import Situation, is_valid, starting_shares
+from qalyflow.engines.exits import Situation, is_valid
 from qalyflow.errors import InputError
 from qalyflow.formulas import expressions as ex
 from qalyflow.formulas.expressions import Expr
 from qalyflow.formulas.operators import Value
+from qalyflow.study.model.definition import ON_ENTRY, ON_MOVE, YEARLY
 from qalyflow.tables.lookup import Lookup
 
 Rows = Mapping[str, int | slice | np.ndarray]  # where each axis stands
@@ -56,19 +57,15 @@ class Walk:
         self.entered = {
             index: np.zeros(self.shape)
             for index, state in enumerate(self.states)
-            if detail or program.is_timed[index] or any(r.on_entry for r in state.rewards)
+            if detail or program.is_timed[index] or any(r.when == ON_ENTRY for r in state.rewards)
         }
         self.amounts = {key: np.zeros(self.shape) for key in program.counted_rewards}
         self.moves: dict[tuple[int, int], np.ndarray] = {}
         self.cell_steps = self.widest = 0
         self._timeless: dict[int, list[Value]] = {}
 
-    def run(self, most_steps: float) -> Walk:
+    def run(self, initial: dict[int, np.ndarray], most_steps: float) -> Walk:
         program = self.program
-        starts = starting_shares(program.study, self.given, self.tables)
-        initial = {
-            s: share * self.weights for s, share in zip(program.initial, starts, strict=True)
-        }
         with np.errstate(invalid="ignore"):
             if program.has_history:
                 self._run_with_history(initial, most_steps)
@@ -147,7 +144,7 @@ class Walk:
                 if groups and state in self.entered:
                     tunnels, mass = history.merge(groups)
                     self.entered[state][k] = mass.sum(axis=0)
-                    self._collect(k, state, mass, history.rows(tunnels), on_entry=True)
+                    self._collect(k, state, mass, history.rows(tunnels), ON_ENTRY)
                 tunnels, mass = history.merge(groups + ([stayed[state]] if state in stayed else []))
                 self.held[state][k] = mass.sum(axis=0)
                 *chances, stay = self._step(k, state, mass, history.rows(tunnels))
@@ -166,8 +163,9 @@ class Walk:
     def _step(self, k: int, state: int, mass: np.ndarray, rows: Rows) -> list[Value]:
         """Collects rewards that read a counter. Returns the chance of each exit, and of staying."""
         if not self.program.has_history:
-            self._collect(k, state, mass[:1], {"state_time": slice(1)}, on_entry=True)
-        self._collect(k, state, mass, rows, on_entry=False)
+            self._collect(k, state, mass[:1], {"state_time": slice(1)}, ON_ENTRY)
+        self._collect(k, state, mass, rows, YEARLY)
+        self._collect(k, state, mass, rows, ON_MOVE)
         if timeless := self._timeless_chances(state):
             return [c[rows["state_time"]] if np.ndim(c) == 3 else c for c in timeless]
         least, total, *chances = self._at(self.program.exit_roots[state], k, rows)
@@ -187,10 +185,10 @@ class Walk:
                 self._timeless[state] = _with_staying(chances, valid) if valid.all() else []
         return self._timeless[state]
 
-    def _collect(self, k: int, state: int, mass: np.ndarray, rows: Rows, on_entry: bool) -> None:
-        if not (on_entry or self.program.years[k]):
+    def _collect(self, k: int, state: int, mass: np.ndarray, rows: Rows, when: int) -> None:
+        if not self.program.counts[when][k]:
             return
-        for number in self.program.counted_in[state][on_entry]:
+        for number in self.program.counted_in[state][when]:
             (amount,) = self._at([self.program.reward_roots[state][number]], k, rows)
             amount = self.finite(amount, mass, state, number, k, rows)
             self.amounts[state, number][k] = weighted_sum(mass, amount)
@@ -257,7 +255,8 @@ class Walk:
         study, state = self.program.study, self.states[index]
         situation = Situation(study, study.tables(values), values, self.strategy)
         terms = [] if reward is None else [state.rewards[reward].term]
-        return situation.fault(state, terms, moving=reward is None)
+        moving = reward is None or state.rewards[reward].when == ON_MOVE
+        return situation.fault(state, terms, moving)
 
 
 def _with_staying(chances: list[Value], valid: np.ndarray) -> list[Value]:

@@ -5,6 +5,7 @@ Its vector types are portable: each processor gets the widest instructions that 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -25,6 +26,7 @@ from qalyflow.formulas import operators
 
 OVERLOADED: list[Callable[..., Any]] = [
     operators.select,
+    operators.erfc,
     primitives.finite,
     primitives.whole,
     primitives.fail,
@@ -37,6 +39,11 @@ _INLINE = {"strict": False, "jit_options": {"forceinline": True}}
 @overload(operators.select, **_INLINE)
 def _select(*_: Any) -> Any:
     return lambda condition, chosen, otherwise: chosen if condition else otherwise
+
+
+@overload(operators.erfc, **_INLINE)
+def _erfc(*_: Any) -> Any:
+    return lambda a: math.erfc(a)
 
 
 @overload(primitives.finite, **_INLINE)

@@ -9,20 +9,23 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from qalyflow.engines.exits import Exits, hoist, reward_columns
+from qalyflow.engines.columns import NOT_AT_ALL, Columns
+from qalyflow.engines.exits import Exits, hoist
 from qalyflow.engines.markov.kernel import BLOCK, ENTERED, LUCK, NEVER, STRATUM
 from qalyflow.engines.markov.plan import Axes, StatePlan
-from qalyflow.engines.seam import UNDISCOUNTED
 from qalyflow.formulas import expressions as ex
 from qalyflow.formulas.expressions import Expr
 from qalyflow.formulas.operators import OPERATORS
-from qalyflow.study.model.states import Reward, StateDefinition
+from qalyflow.study.model.definition import LUCK as LUCK_NAME
+from qalyflow.study.model.definition import ON_ENTRY, ON_MOVE, YEARLY, Reward, StateDefinition
 from qalyflow.tables.lookup import MOST_CATEGORIES
 
-# `hoisted` starts with the count of times, then has for each: years counted, and the two discounts.
-FACTORS = 3
+# `hoisted` starts with the count of times, then has for each what an amount counts: by when it
+# falls, and by how it is discounted.
+FACTORS = 9
 _INFIX = {"add": "+", "subtract": "-", "multiply": "*", "divide": "/"}
-_HEAD = f"""import numpy as np
+_UNIFORM = f"(block[at({LUCK} + i)] + {-NEVER} + within) * (1 / WORDS)"
+_HEAD = """import numpy as np
 from numpy import uint64 as at
 
 from qalyflow.engines.exits import is_valid
@@ -33,17 +36,9 @@ from qalyflow.formulas import operators
 
 def step(state, k, members, block, personal, first, hoisted, offsets, totals, accrual):
     times = int(hoisted[0])
-    years = hoisted[1 + {FACTORS} * k]
-    discount0, discount1 = hoisted[2 + {FACTORS} * k], hoisted[3 + {FACTORS} * k]
-    sum0 = sum1 = 0.0
     within = dither(k)
 """
-_TAIL = f"""    accrual[0] += sum0 * discount0
-    accrual[1] += sum1 * discount1
-    accrual[{UNDISCOUNTED}] += sum0
-    accrual[{UNDISCOUNTED + 1}] += sum1
-    return -1
-"""
+_TAIL = "    return -1\n"
 
 
 @dataclass
@@ -51,10 +46,13 @@ class Program:
     source: str = ""
     slots: list[Expr | str] = field(default_factory=list)  # in `hoisted`: a formula, or a table
     personal: list[Expr] = field(default_factory=list)  # worked out once for each person
+    # With their states. The step adds up each one's amounts in its own entry of `accrual`.
+    rewards: list[tuple[int, Reward]] = field(default_factory=list)
 
 
 class Writer:
-    def __init__(self, definition: StateDefinition, axes: Axes) -> None:
+    def __init__(self, definition: StateDefinition, axes: Axes, columns: Columns) -> None:
+        self.columns = columns
         self.definition = definition
         self.axes = axes
         self.program = Program()
@@ -66,40 +64,48 @@ class Writer:
             if plan.is_personal:
                 self.state = index
                 self.before: list[str] = []
-                body = self._rewards([r for r in plan.personal_rewards if r.on_entry], True)
-                body += self._rewards([r for r in plan.personal_rewards if not r.on_entry], False)
+                self.after: list[str] = []
+                body = []
+                for when in (ON_ENTRY, YEARLY, ON_MOVE):
+                    body += self._rewards(
+                        [r for r in plan.personal_rewards if r.when == when], when
+                    )
                 body += [] if plan.tabled_exits else self._exits(one)
                 loop = [f"for j in range(members[{BLOCK}]):", "    i = members[at(j)]"]
                 lines += [f"if state == {index}:", *_indent(dict.fromkeys(self.before))]
-                lines += _indent(loop + _indent(body))
+                lines += _indent(loop + _indent(body) + self.after)
         self.program.source = _HEAD + "".join(line + "\n" for line in _indent(lines)) + _TAIL
         return self.program
 
-    def _rewards(self, rewards: list[Reward], on_entry: bool) -> list[str]:
+    def _rewards(self, rewards: list[Reward], when: int) -> list[str]:
         if not rewards:
             return []
-        lines, results = self._compute([reward.term.expr for reward in rewards])
+        self.before += [
+            f"weight{when}{kind} = hoisted[{1 + 3 * when + kind} + {FACTORS} * k]"
+            for kind in range(3)
+        ]
+        lines, results = self._compute([reward.sampled or reward.term.expr for reward in rewards])
         lines += [f"if not np.isfinite({' + '.join(results)}):", "    return i"]
         for reward, result in zip(rewards, results, strict=True):
-            outcome, columns = reward_columns(reward, self.definition.categories)
-            lines.append(f"amount = {result}" + ("" if on_entry else " * years"))
+            number = len(self.program.rewards)
+            self.program.rewards.append((self.state, reward))
+            self.before.append(f"sum{number} = 0.0")
+            self.after.append(f"accrual[{number}] += sum{number}")
+            lines.append(f"sum{number} += {result}")
             lines += [
-                f"sum{outcome} += amount",
-                f"totals[at(i), {outcome + UNDISCOUNTED}] += amount",
+                f"totals[at(i), {column}] {'+' if sign > 0 else '-'}= "
+                f"{result} * weight{when}{self.columns.discounted[column]}"
+                for column, sign in self.columns.of(reward)
             ]
-            lines += [
-                f"totals[at(i), {column}] += amount * discount{outcome}" for column in columns
-            ]
-        return [
-            f"if block[at({ENTERED} + i)] == k:" if on_entry else "if years != 0:",
-            *_indent(lines),
-        ]
+        counts = f"weight{when}{NOT_AT_ALL} != 0"
+        test = f"block[at({ENTERED} + i)] == k" if when == ON_ENTRY else counts
+        return [f"if {test}:", *_indent(lines)]
 
     def _exits(self, exits: Exits) -> list[str]:
         lines, (least, total, *bounds) = self._compute([exits.least, exits.total, *exits.bounds])
         lines += [f"if not is_valid({least}, {total}):", "    return i"]
         passed = " + ".join(["0", *(f"(u >= {bound})" for bound in bounds)])
-        lines.append(f"u = (block[at({LUCK} + i)] + {-NEVER} + within) * (1 / WORDS)")
+        lines.append(f"u = {_UNIFORM}")
         lines.append(f"block[at({LUCK} + i)] = {passed}")
         return ["if k < times - 1:", *_indent(lines)]
 
@@ -114,7 +120,9 @@ class Writer:
         variables: dict[Expr, str] = {}
         for node in ex.walk(roots):
             args = [variables[arg] for arg in node.args]
-            if node.op == "name":
+            if node is ex.name(LUCK_NAME):
+                code = _UNIFORM
+            elif node.op == "name":
                 code = self._load(originals[node.value])
             elif node.op == "table":
                 slot = _position(self.program.slots, node.value)

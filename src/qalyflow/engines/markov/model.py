@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
 
@@ -14,13 +14,14 @@ from qalyflow.engines import course
 from qalyflow.engines.cohort.second_moves import missed_moves
 from qalyflow.engines.cohort.solver import Solver
 from qalyflow.engines.cohort.strata import TooLarge
+from qalyflow.engines.columns import Columns
 from qalyflow.engines.compiler.cache import Kernel, kernel_of
 from qalyflow.engines.compiler.primitives import aligned
-from qalyflow.engines.exits import Situation, exits_of, is_valid, starting_shares
+from qalyflow.engines.exits import Situation, exits_of, fork_margin, is_valid
 from qalyflow.engines.markov import kernel
-from qalyflow.engines.markov.plan import Axes
+from qalyflow.engines.markov.beginning import Begun, begin
+from qalyflow.engines.markov.plan import Axes, require_matrices_ahead
 from qalyflow.engines.markov.tabulation import Tables, Tabulator
-from qalyflow.engines.sampling import first_uniforms
 from qalyflow.engines.seam import (
     CATEGORIES,
     Cohort,
@@ -34,10 +35,11 @@ from qalyflow.engines.seam import (
 from qalyflow.engines.streams import stream_id
 from qalyflow.errors import InputError, Problems
 from qalyflow.formulas import expressions as ex
+from qalyflow.formulas.expressions import Expr
 from qalyflow.formulas.operators import Value
-from qalyflow.study.model.states import StateDefinition
+from qalyflow.study.model.amounts import with_unit_utility
+from qalyflow.study.model.definition import ON_MOVE, Fork, Tree
 from qalyflow.study.parameters import Values
-from qalyflow.study.population import pick
 from qalyflow.study.study import Study
 
 NOTABLY_MISSED = 0.05
@@ -57,7 +59,7 @@ class StateModel:
     def __init__(self, study: Study, interpreted: bool = False, unit_utility: bool = False) -> None:
         assert study.states
         self.study = study
-        self.definition = _with_unit_utility(study.states) if unit_utility else study.states
+        self.definition = with_unit_utility(study.states) if unit_utility else study.states
         states = self.definition.states
         self.exits = [exits_of(index, state) for index, state in enumerate(states)]
         self.layout = Layout(
@@ -66,10 +68,16 @@ class StateModel:
             states={state.name: state.label for state in states},
             dead=tuple(state.dead for state in states),
             edges=tuple((i, j) for i, one in enumerate(self.exits) for j in sorted(one.targets)),
+            outcomes={name: default_label(name) for name in self.definition.outcomes},
         )
-        self.chunk = kernel.BLOCK * int(np.clip(16384 // study.timing.cycles, 2, 64))
+        self.columns = Columns(study, self.layout)
+        steps = max(
+            [study.timing.cycles, *(4 * len(t.nodes) for t in self.definition.trees.values())]
+        )
+        self.chunk = kernel.BLOCK * int(np.clip(16384 // steps, 2, 64))
         self.times = study.timing.times
         self.axes = Axes(study, self.definition)
+        require_matrices_ahead(study, self.definition, self.axes)
         self._tabulators: dict[frozenset[int], Tabulator] = {}
         self._harmless: set[tuple[tuple[int, bytes], ...]] = set()
         groups = [
@@ -86,6 +94,11 @@ class StateModel:
     def cohort(self, values: Values, strategy: str) -> Cohort | None:
         with suppress(TooLarge):
             return self.solver.cohort(values, strategy)
+        return None
+
+    def roll_back(self, values: Values, strategy: str) -> np.ndarray | None:
+        with suppress(TooLarge):
+            return self.solver.roll_back(values, strategy)
         return None
 
     def sets_at_once(self, most_cells: float, varying: Collection[str] = ()) -> int:
@@ -115,9 +128,11 @@ class StateModel:
         return Prepared(given, tabulator, tables)
 
     def rehearse(self, prepared: Prepared, people: Sequence[People]) -> list[str]:
-        for values, some in zip(prepared.strategies, people, strict=True):
-            starting_shares(self.study, {**values, **some.attributes}, self.study.tables(values))
-        if prepared.tabulator.any_personal:
+        for key, values, some in zip(
+            self.study.strategies, prepared.strategies, people, strict=True
+        ):
+            begin(self.study, self.definition, self.columns, values, some, key)
+        if prepared.tabulator.any_personal or self.definition.trees:
             self._walk_roughly(prepared.strategies)
         return []
 
@@ -133,14 +148,15 @@ class StateModel:
         return [
             f"Nobody moves twice in a cycle, though by the rates {missed[worst]:.0%} of those who "
             f"enter '{worst}' would leave it within the same cycle. That lengthens their stay. Use "
-            "a shorter `time.cycle`, and compare with `analyses.cohort.cycles`."
+            "`time.moves: any`, or a shorter `time.cycle` and compare with "
+            "`analyses.cohort.cycles`."
         ]
 
     def _fixed_exits(self, values: Mapping[str, Value]) -> Iterator[tuple[int, Value]]:
         """The states whose exits read only parameters, and whether those exits are valid."""
         given = {**values, "dt": self.study.timing.dt}
         for index, one in enumerate(self.exits):
-            if one.names <= given.keys() and all(n.op != "table" for n in ex.walk([one.total])):
+            if _reads_only([one.total, one.least], values):
                 results = ex.evaluate_nodes([one.least, one.total], given, {})
                 yield index, is_valid(results[one.least], results[one.total])
 
@@ -151,12 +167,27 @@ class StateModel:
         for index, valid in self._fixed_exits(values):
             if not valid:
                 problems.add(situation.fault(self.definition.states[index], [], moving=True))
+        if not all(self._fixed_forks(values, strategy)):
+            given = values | {"dt": self.study.timing.dt}
+            forks = self._forks_of_parameters(values, strategy)
+            problems.add(
+                Situation(self.study, {}, given, strategy).tree_fault(Tree((), forks), None)
+            )
         problems.raise_any()
 
-    def doubtful_draws(self, values: Mapping[str, Value]) -> Iterable[int]:
-        return [
-            i for _, valid in self._fixed_exits(values) for i in np.flatnonzero(~valid).tolist()
-        ]
+    def _forks_of_parameters(self, values: Mapping[str, Value], strategy: str) -> tuple[Fork, ...]:
+        tree = self.definition.trees.get(strategy, Tree((), ()))
+        return tuple(fork for fork in tree.forks if _reads_only([fork_margin(fork)], values))
+
+    def _fixed_forks(self, values: Mapping[str, Value], strategy: str) -> list[Value]:
+        margins = [fork_margin(fork) for fork in self._forks_of_parameters(values, strategy)]
+        results = ex.evaluate_nodes(margins, {**values, "dt": self.study.timing.dt}, {})
+        return [is_valid(results[margin], 0.0) for margin in margins]
+
+    def doubtful_draws(self, values: Mapping[str, Value], strategy: str) -> Iterable[int]:
+        checks = [valid for _, valid in self._fixed_exits(values)]
+        checks += self._fixed_forks(values, strategy)
+        return [i for valid in checks for i in np.flatnonzero(~valid).tolist()]
 
     def simulate(self, prepared: Prepared, people: Sequence[People], detail: bool) -> Simulated:
         tables, tabulator = prepared.tables, prepared.tabulator
@@ -166,8 +197,16 @@ class StateModel:
         settings += [plan.is_personal for plan in tabulator.plans]
         start = np.empty((strategies, 2, count), np.int32)
         personal = np.empty((strategies, len(tabulator.program.personal), count))
-        for s, (values, some) in enumerate(zip(prepared.strategies, people, strict=True)):
-            self._describe(values, some, tabulator, start[s], personal[s])
+        begun = [
+            begin(self.study, self.definition, self.columns, values, some, key)
+            for key, values, some in zip(
+                self.study.strategies, prepared.strategies, people, strict=False
+            )
+        ]
+        people = [one.people for one in begun]
+        for s, values in enumerate(prepared.strategies):
+            start[s, 0] = begun[s].states
+            self._describe(values, people[s], tabulator, start[s], personal[s])
         outcomes = aligned((strategies, count, tabulator.width))
         blocks = aligned(
             (strategies, kernel.COUNTERS + len(self._counted) * kernel.BLOCK), np.int32
@@ -177,7 +216,7 @@ class StateModel:
         room = count * min(cycles, 16) * detail
         while True:
             log = np.empty((strategies, room, 3), np.int32)
-            accrual = np.zeros((strategies, cycles + 1, CATEGORIES))
+            accrual = np.zeros((strategies, cycles + 1, len(tabulator.program.rewards)))
             status = np.zeros((strategies, 4), np.int64)
             failed = _run_kernel(
                 tabulator.program.source, np.array(settings), tabulator.edges, self._counted,
@@ -192,17 +231,22 @@ class StateModel:
             if not detail or status[:, 0].max() <= room:
                 break
             room = int(status[:, 0].max())
+        for own, one in zip(outcomes, begun, strict=True):
+            if one.paid is not None:
+                own[:, : len(self.columns)] += one.paid
         if not detail:
             return Simulated(outcomes)
         details = [
-            self._tally(prepared, s, start[s, 0], log[s, : status[s, 0]], people[s], accrual[s])
+            self._tally(prepared, s, start[s, 0], log[s, : status[s, 0]], begun[s], accrual[s])
             for s in range(strategies)
         ]
         return Simulated(outcomes, [tallies for tallies, _ in details], [m for _, m in details])
 
     def _tabulator(self, guarded: frozenset[int]) -> Tabulator:
         if guarded not in self._tabulators:
-            made = Tabulator(self.study, self.definition, self.exits, self.axes, guarded)
+            made = Tabulator(
+                self.study, self.definition, self.exits, self.axes, self.columns, guarded
+            )
             self._tabulators[guarded] = made
         return self._tabulators[guarded]
 
@@ -229,15 +273,8 @@ class StateModel:
         start: np.ndarray,
         personal: np.ndarray,
     ) -> None:
-        """Fills in each person's first state, stratum and hoisted values."""
+        """Fills in each person's stratum and hoisted values."""
         given, tables = {**values, **people.attributes}, self.study.tables(values)
-        initial = np.array(list(self.definition.initial))
-        start[0] = initial[0]
-        if [term.expr for term in self.definition.initial.values()] != [ex.number(1)]:
-            shares = starting_shares(self.study, given, tables)
-            seed = self.study.spec.seed
-            luck = first_uniforms(seed, people.draw, people.first, people.count, "initial state")
-            start[0] = initial[pick(shares, luck)]
         start[1] = self.axes.stratum_of(people.attributes) * tabulator.stride
         results = ex.evaluate_nodes(tabulator.program.personal, given, tables)
         for row, expr in zip(personal, tabulator.program.personal, strict=True):
@@ -249,9 +286,10 @@ class StateModel:
         strategy: int,
         start: np.ndarray,
         log: np.ndarray,
-        people: People,
+        begun: Begun,
         accrual: np.ndarray,
     ) -> tuple[Tallies, Moves]:
+        people = begun.people
         timing, edges = self.study.timing, prepared.tabulator.edges
         beginnings = (np.arange(people.count), np.full(people.count, -1), start * kernel.ENTRY)
         person, cycle, edge = (np.concatenate(pair) for pair in zip(beginnings, log.T, strict=True))
@@ -263,7 +301,23 @@ class StateModel:
         tallies |= course.tally_ages(moves, self.layout, people, timing.horizon, timing.dt)
         entries = course.count_by(tallies["occupancy"].shape, cycle + 1, target)
         held = np.array([tallies["occupancy"], entries])
-        tallies["accrual"] = accrual + (held[..., None] * flows[..., :CATEGORIES]).sum(axis=(0, 2))
+        tabled = (held[..., None] * flows[..., : len(self.columns)]).sum(axis=0)
+        by_time = tabled.sum(axis=1)
+        by_state = np.zeros((self.definition.accounts, len(self.columns)))
+        by_state[: len(self.exits)] = tabled.sum(axis=0)
+        weights = prepared.tables.weights[strategy]
+        for (state, reward), sums in zip(
+            prepared.tabulator.program.rewards, accrual.T, strict=True
+        ):
+            shown = state if reward.shown_under is None else reward.shown_under
+            for column, sign in self.columns.of(reward):
+                accrued = sign * sums * weights[:, reward.when, self.columns.discounted[column]]
+                by_time[:, column] += np.roll(accrued, reward.when == ON_MOVE)
+                by_state[shown, column] += accrued.sum()
+        if begun.paid is not None:
+            by_time[0] += begun.paid.sum(axis=0)
+            by_state[-1] += begun.paid.sum(axis=0)
+        tallies |= {"accrual": by_time[:, :CATEGORIES], "by_state": by_state}
         return tallies, moves
 
     def _fault(
@@ -289,26 +343,17 @@ class StateModel:
             visits = name in self.definition.visited
             given[name] = float(stored) if visits else timing.years(k - stored) * running
         state = self.definition.states[index]
-        counted = {True: own[kernel.ENTERED] == k, False: timing.weights[k] != 0}
-        terms = [reward.term for reward in state.rewards if counted[reward.on_entry]]
+        counted = [timing.weights[k] != 0, own[kernel.ENTERED] == k, k < timing.cycles]
+        terms = [reward.term for reward in state.rewards if counted[reward.when]]
         key = list(self.study.strategies)[strategy]
         situation = Situation(self.study, self.study.tables(values), given, key)
         error = situation.fault(state, terms, moving=k < timing.cycles)
         return error.during(f"person {people.first + person}")
 
 
-def _with_unit_utility(definition: StateDefinition) -> StateDefinition:
-    states = []
-    for state in definition.states:
-        rewards = [
-            reward
-            if reward.category
-            else replace(reward, term=replace(reward.term, expr=ex.number(1)))
-            for reward in state.rewards
-            if reward.category or not reward.on_entry
-        ]
-        states.append(replace(state, rewards=tuple(rewards)))
-    return replace(definition, states=tuple(states))
+def _reads_only(roots: list[Expr], values: Mapping[str, Value]) -> bool:
+    names = frozenset().union(*(root.names for root in roots))
+    return names <= {*values, "dt"} and all(node.op != "table" for node in ex.walk(roots))
 
 
 @cache

@@ -10,7 +10,7 @@ import numpy as np
 
 from qalyflow.engines.exits import TIME, Exits
 from qalyflow.formulas.expressions import Expr
-from qalyflow.study.model.states import Reward, StateDefinition
+from qalyflow.study.model.definition import GROUP, LUCK, ON_MOVE, Reward, StateDefinition
 from qalyflow.study.study import Study
 
 MOST_TABLE_ROWS = 200_000  # strata times cycles
@@ -25,16 +25,18 @@ class Axes:
         for name, attribute in population.attributes.items():
             if attribute.formula and attribute.names & {*population.attributes} <= {*self.constant}:
                 self.constant.append(name)
-        self.personal = [
-            name for name in population.attributes if name in definition.names - {*self.constant}
-        ]
+        read = frozenset().union(*(state.names for state in definition.states))
+        self.personal = [name for name in population.attributes if name in read - {*self.constant}]
         levels = {name: population.attributes[name].levels for name in self.personal}
+        if GROUP in read:
+            self.personal.insert(0, GROUP)
+            levels = {GROUP: np.arange(float(definition.groups)), **levels}
         self.levels: dict[str, np.ndarray] = {}  # the attributes that make up the strata
         for name, one in levels.items():
             if one is not None and self.strata * len(one) * study.timing.cycles <= MOST_TABLE_ROWS:
                 self.levels[name] = np.sort(one)
         self.counters = ["state_time", *definition.clocks, *definition.visited]
-        self.varying = frozenset({*TIME, *self.counters, *self.personal})
+        self.varying = frozenset({*TIME, *self.counters, *self.personal, LUCK})
 
     @property
     def strata(self) -> int:
@@ -54,7 +56,7 @@ class Axes:
         """Along what, and whether by stratum, a formula of these names can be tabulated."""
         read = names & self.varying
         along = {"time" if name in TIME else name for name in read - {*self.levels}}
-        if len(along) > 1 or along & {*self.personal}:
+        if len(along) > 1 or along & {*self.personal, LUCK}:
             return None
         return next(iter(along), ""), bool(read & {*self.levels})
 
@@ -87,9 +89,24 @@ def plan_states(
         rewards = [
             reward
             for reward in state.rewards
-            if reward.term.expr.names & axes.varying <= TIME and index not in guarded
+            if reward.term.expr.names & axes.varying <= TIME
+            and index not in guarded
+            and reward.when != ON_MOVE
         ]
         others = tuple(reward for reward in state.rewards if reward not in rewards)
         timed = tabled and along == "state_time"
         plans.append(StatePlan(tabled, timed, tabled and by_stratum, tuple(rewards), others))
     return plans
+
+
+def require_matrices_ahead(study: Study, definition: StateDefinition, axes: Axes) -> None:
+    """The kernel cannot raise a matrix to a power for each person in each cycle."""
+    for state in definition.states if study.spec.time.moves == "any" else ():
+        for term in state.exits.values():
+            if not (axes.is_per_person(term.expr) or axes.table_shape(term.expr.names)):
+                names = sorted(term.expr.names & {*axes.personal} - {*axes.levels, GROUP})
+                raise state.place.error(
+                    f"under `moves: any`, rates that change with time cannot also read"
+                    f" '{''.join(names[:1])}', which has too many values",
+                    "give it a few, with choice(...), or use `moves: one` with a shorter cycle",
+                )

@@ -8,18 +8,18 @@ from functools import lru_cache
 
 import numpy as np
 
+from qalyflow.engines.columns import NOT_AT_ALL, Columns
 from qalyflow.engines.compiler.packed import pack
 from qalyflow.engines.compiler.primitives import BOUND_LANES, SUM_LANES, aligned
-from qalyflow.engines.exits import Exits, is_valid, reward_columns
+from qalyflow.engines.exits import Exits, is_valid
 from qalyflow.engines.markov import kernel
 from qalyflow.engines.markov.codegen import Writer
 from qalyflow.engines.markov.plan import Axes, plan_states
-from qalyflow.engines.seam import CATEGORIES, COST, LIFE_YEARS, QALYS, UNDISCOUNTED
 from qalyflow.engines.streams import WORDS, dither
 from qalyflow.formulas import expressions as ex
 from qalyflow.formulas.operators import Value
 from qalyflow.limits import usable_memory
-from qalyflow.study.model.states import StateDefinition
+from qalyflow.study.model.definition import ON_MOVE, YEARLY, StateDefinition
 from qalyflow.study.study import Study
 from qalyflow.tables.lookup import Lookup
 
@@ -36,6 +36,7 @@ class Tables:
     bounds: np.ndarray
     rewards: np.ndarray
     flows: np.ndarray
+    weights: np.ndarray  # by strategy, time, when an amount falls, and how it is discounted
     hoisted: np.ndarray
     offsets: np.ndarray
     invalid: dict[int, bytes]  # states with impossible cells, and the pattern of those
@@ -52,16 +53,16 @@ class Tabulator:
         definition: StateDefinition,
         exits: Sequence[Exits],
         axes: Axes,
+        columns: Columns,
         guarded: Collection[int],
     ) -> None:
         self.study, self.definition, self.exits, self.axes = study, definition, exits, axes
         self.plans = plan_states(definition, exits, axes, guarded)
         self.any_personal = any(plan.is_personal for plan in self.plans)
-        self.program = Writer(definition, axes).write(exits, self.plans)
-        self.width = _padded(CATEGORIES + len(definition.categories), SUM_LANES)
+        self.program = Writer(definition, axes, columns).write(exits, self.plans)
+        self.columns, self.width = columns, _padded(len(columns), SUM_LANES)
         timing = study.timing
         self.cycles = timing.cycles
-        self.years = timing.weights * timing.dt
         steps = np.arange(timing.cycles + 2.0)  # visits can count one more than there are cycles
         self.grid: dict[str, Value] = dict.fromkeys(["time", *axes.counters], timing.years(steps))
         self.grid |= dict.fromkeys(["cycle", *definition.visited], steps)
@@ -94,8 +95,10 @@ class Tabulator:
         self.edges = self._list_edges()
         # Most states' exits read few parameters, and so recur across strategies and draws.
         self._exit_table = lru_cache(maxsize=2 * len(exits))(self._tabulate_exits)
+        self._weights = lru_cache(maxsize=2)(self._weigh)
+        self._read_by_discounts = [*study.cost_discounting.names | study.effect_discounting.names]
         self._read_by_exits = [
-            None if study.inputs.with_parameters else sorted(one.names - axes.varying)
+            None if study.inputs.depends_on_values else sorted(one.names - axes.varying)
             for one in exits
         ]
 
@@ -122,6 +125,7 @@ class Tabulator:
         changes = np.arange(self.cycles) == 0
         flows = np.zeros((count, 2, self.cycles + 1, states, self.width))
         invalid: dict[int, bytes] = {}
+        weights = np.empty((count, self.cycles + 1, 3, 3))
         hoisted = []
         for s, values in enumerate(strategies):
             for state, names in enumerate(self._read_by_exits):
@@ -136,19 +140,28 @@ class Tabulator:
                     leave[s, rows] = len(self.exits[state].targets)
                     bounds[s, rows] = np.arange(1, self.lanes + 1)
             tables = self.study.tables(values)
-            times = self.grid["time"][:-1]
-            discounts = [curve.factor(times) for curve in self.study.curves(values)]
-            self._tabulate_rewards({**values, **self.grid}, tables, discounts, flows[s], invalid)
-            hoisted.append(self._hoist({**values, **self.grid}, tables, discounts))
+            weights[s] = self._weights(tuple(values[name] for name in self._read_by_discounts))
+            self._tabulate_rewards({**values, **self.grid}, tables, weights[s], flows[s], invalid)
+            hoisted.append(self._hoist({**values, **self.grid}, tables, weights[s]))
         # By strategy, time, state, on entering or on leaving, and column.
         rewards = aligned((count, self.cycles + 1, states + 1, 2, self.width))
         rewards[:, :, -1] = 0
         np.cumsum(flows[:, 0, ::-1], axis=1, out=rewards[:, ::-1, :-1, 1])
         np.add(rewards[:, :, :-1, 1], flows[:, 1], out=rewards[:, :, :-1, 0])
         rewards = rewards.reshape(count, self.cycles + 1, -1)
-        offsets = np.cumsum([len(part) for part in hoisted[0]])
-        flat = np.array([np.concatenate(parts) for parts in hoisted])
-        return Tables(leave, changes, bounds, rewards, flows, flat, offsets, invalid)
+        # A strategy's own table may be longer than the one that it replaces.
+        offsets = np.cumsum([max(map(len, parts)) for parts in zip(*hoisted, strict=True)])
+        flat = np.zeros((count, offsets[-1]))
+        for row, parts in zip(flat, hoisted, strict=True):
+            for start, part in zip([0, *offsets], parts, strict=False):
+                row[start : start + len(part)] = part
+        return Tables(leave, changes, bounds, rewards, flows, weights, flat, offsets, invalid)
+
+    def _weigh(self, read: tuple[float, ...]) -> np.ndarray:
+        curves = self.study.curves(dict(zip(self._read_by_discounts, read, strict=True)))
+        times = self.study.timing.times
+        factors = np.column_stack([*(curve.factor(times) for curve in curves), np.ones(len(times))])
+        return np.stack(self.study.timing.counted(factors), axis=1)
 
     def _tabulate_exits(
         self, state: int, read: tuple[tuple[str, float], ...]
@@ -177,34 +190,31 @@ class Tabulator:
         self,
         given: Mapping[str, Value],
         tables: Mapping[str, Lookup],
-        discounts: list[np.ndarray],
+        weights: np.ndarray,
         flows: np.ndarray,
         invalid: dict[int, bytes],
     ) -> None:
         results = ex.evaluate_nodes(self.reward_exprs, given, tables)
         for state, plan in enumerate(self.plans):
             if not self.definition.states[state].dead:
-                flows[0, :, state, LIFE_YEARS] = flows[0, :, state, LIFE_YEARS + UNDISCOUNTED] = 1
+                for column, sign in self.columns.of_living:
+                    flows[YEARLY, :, state, column] = sign
             for reward in plan.tabled_rewards:
                 amount = results[reward.term.expr]
                 if np.ndim(amount):
-                    amount = np.where(reward.on_entry | (self.years != 0), amount[:-1], 0.0)
+                    amount = np.where(weights[:, reward.when, NOT_AT_ALL] != 0, amount[:-1], 0.0)
                 if not np.isfinite(amount).all():
                     invalid[state] = invalid.get(state, b"") + np.isfinite(amount).tobytes()
                     continue
-                outcome, columns = reward_columns(reward, self.definition.categories)
-                for column in (outcome + UNDISCOUNTED, *columns):
-                    flows[int(reward.on_entry), :, state, column] += amount
-        factors = np.ones((2, self.cycles + 1, 1, self.width))
-        factors[0] = self.years[:, None, None]
-        factors[..., 0, [COST, *range(CATEGORIES, self.width)]] *= discounts[0][:, None]
-        factors[..., 0, QALYS : LIFE_YEARS + 1] *= discounts[1][:, None]
-        flows *= factors
+                for column, sign in self.columns.of(reward):
+                    flows[reward.when, :, state, column] += sign * amount
+        kinds = np.resize(self.columns.discounted, self.width)
+        flows *= weights[:, :ON_MOVE, kinds].transpose(1, 0, 2)[:, :, None]
 
     def _hoist(
-        self, given: Mapping[str, Value], tables: Mapping[str, Lookup], discounts: list[np.ndarray]
+        self, given: Mapping[str, Value], tables: Mapping[str, Lookup], weights: np.ndarray
     ) -> list[np.ndarray]:
-        parts = [np.append(self.cycles + 1, np.column_stack([self.years, *discounts]))]
+        parts = [np.append(self.cycles + 1, weights)]
         slots = self.program.slots
         results = ex.evaluate_nodes([s for s in slots if not isinstance(s, str)], given, tables)
         for slot in slots:

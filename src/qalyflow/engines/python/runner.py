@@ -27,6 +27,7 @@ from qalyflow.formulas.operators import Value
 from qalyflow.sources import hash_bytes
 from qalyflow.study.parameters import Values
 from qalyflow.study.study import Study
+from qalyflow.study.swaps import SWAP
 from qalyflow.tables.lookup import Lookup
 
 SMALLEST_TABLE = 1024  # tables are padded to a power of two, so that new rows rarely recompile
@@ -100,9 +101,10 @@ class Runner:
     def arm(self, values: Values, key: str) -> Arm:
         self.check_values(values, key)
         self.study.curves(values)
-        fields: dict[str, Any] = dict(values)
+        fields: dict[str, Any] = {n: v for n, v in values.items() if not n.startswith(SWAP)}
+        swapped = self.study.inputs.swaps.replaced
         for number, (name, table) in enumerate(self.study.tables(values).items()):
-            if name not in self._packed or name in self.study.inputs.with_parameters:
+            if name not in self._packed or name in (*self.study.inputs.with_parameters, *swapped):
                 fields[name] = self._packed[name] = _pack(table, number)
             fields.setdefault(name, self._packed[name])
         notes = []
@@ -147,7 +149,7 @@ class Runner:
     def cautions(self) -> list[str]:
         return []
 
-    def doubtful_draws(self, values: Mapping[str, Value]) -> Iterable[int]:
+    def doubtful_draws(self, values: Mapping[str, Value], strategy: str) -> Iterable[int]:
         outside = np.array(False)
         for name, most in self.declaration._ranges.items():
             outside = outside | (values[name] < 0) | (values[name] > most)

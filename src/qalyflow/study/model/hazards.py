@@ -4,12 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import reduce
+from typing import TypeVar
 
 from qalyflow.formulas import expressions as ex
 from qalyflow.formulas.expressions import Expr
 from qalyflow.tables.lookup import Lookup
 
-_MAY_BE_INFINITE = {"divide", "power", "log", "exp", "rate"}
+K = TypeVar("K")
+_CERTAIN = ex.number(1e290)  # stands for the infinite rate of certain death
+_MAY_BE_INFINITE = {"divide", "power", "log", "exp", "rate", "logit"}
+
+
+def competing(rates: Mapping[K, Expr]) -> tuple[Expr, dict[K, Expr]]:
+    """The chance in a cycle that any of these rates strikes, and that each strikes first."""
+    rates = {key: ex.apply("min", rate, _CERTAIN) for key, rate in rates.items()}
+    hazard = reduce(lambda a, b: ex.apply("add", a, b), rates.values())
+    total = ex.apply("prob", hazard, ex.name("dt"))
+    per_rate = ex.apply("branch", hazard, ex.apply("divide", total, hazard), ex.number(0))
+    return total, {key: ex.apply("multiply", rate, per_rate) for key, rate in rates.items()}
 
 
 def guard_hazards(root: Expr, is_rate: bool, tables: Mapping[str, Lookup | None]) -> Expr:

@@ -1,10 +1,10 @@
-"""A state model's definition, checked and with every formula expanded."""
+"""Reads a model of states and trees into its definition."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Collection, Iterable
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,91 +13,32 @@ from qalyflow import limits
 from qalyflow.errors import Place, Problems, quoted, suggest
 from qalyflow.formulas import expressions as ex
 from qalyflow.formulas.expressions import Expr
-from qalyflow.formulas.parser import MODEL_NAMES, VISITS, Scope, check_categories, check_name, parse
+from qalyflow.formulas.parser import MODEL_NAMES, Scope, check_categories, check_name, parse
 from qalyflow.study import schema
-from qalyflow.study.document import Document
-from qalyflow.study.inputs import Inputs
+from qalyflow.study.model.amounts import categories_and_outcomes, read_amounts
+from qalyflow.study.model.any_moves import with_any_moves
+from qalyflow.study.model.branches import with_branches
+from qalyflow.study.model.definition import GROUP, State, StateDefinition, Term
 from qalyflow.study.model.hazards import guard_hazards
+from qalyflow.study.model.settings import Settings, written_settings
+from qalyflow.study.model.trees import ENDED, ended_state, read_trees
 from qalyflow.study.names import added_to_time
-from qalyflow.study.population import Population
-from qalyflow.study.timing import Timing
+from qalyflow.study.valuation import QALYS
 from qalyflow.tables.lookup import Lookup, Series
 
 if TYPE_CHECKING:
     from qalyflow.study.study import Study
 
 
-@dataclass(frozen=True)
-class Term:
-    """A formula, what it stands for, and where it was written."""
-
-    expr: Expr
-    what: str
-    place: Place
-
-
-@dataclass(frozen=True)
-class Reward:
-    term: Term
-    category: str | None  # None: QALYs
-    on_entry: bool
-
-
-@dataclass(frozen=True)
-class State:
-    name: str
-    label: str
-    dead: bool
-    place: Place
-    rewards: tuple[Reward, ...]
-    exits: dict[int, Term]  # by target; a state's own index is a stated chance of staying
-    has_rates: bool
-    rest: int  # who gets what the exits leave over
-
-    @cached_property
-    def names(self) -> frozenset[str]:
-        terms = [*self.exits.values(), *(reward.term for reward in self.rewards)]
-        return frozenset().union(*(term.expr.names for term in terms))
-
-
-@dataclass(frozen=True)
-class StateDefinition:
-    """In every formula here `age` is the starting age, and `let` names are gone."""
-
-    states: tuple[State, ...]
-    initial: dict[int, Term]
-    clocks: dict[str, frozenset[int]]
-    categories: tuple[str, ...]
-    cell_tables: dict[str, Lookup]  # the cells of a transitions table, as look-ups by age
-    notes: tuple[str, ...]
-
-    @cached_property
-    def names(self) -> frozenset[str]:
-        starts = (term.expr.names for term in self.initial.values())
-        return frozenset().union(*starts, *(state.names for state in self.states))
-
-    @cached_property
-    def visited(self) -> dict[str, int]:
-        """The names of the visit counts that are read, each with its state."""
-        names = {VISITS + state.name: i for i, state in enumerate(self.states)}
-        return {name: i for name, i in names.items() if name in self.names}
-
-
 def read_states(study: Study) -> StateDefinition:
-    return StateReader(
-        study.document, study.spec, study.timing, study.inputs, study.population
-    ).read()
+    return StateReader(study).read()
 
 
 class StateReader:
-    def __init__(
-        self,
-        document: Document,
-        spec: schema.StudyFile,
-        timing: Timing,
-        inputs: Inputs,
-        population: Population,
-    ) -> None:
+    def __init__(self, study: Study) -> None:
+        document, spec, timing = study.document, study.spec, study.timing
+        inputs, population = study.inputs, study.population
+        self.spec, self.effect = spec, study.effect
         self.document = document
         self.model = spec.model
         self.timing = timing
@@ -107,6 +48,9 @@ class StateReader:
         self.names = list(spec.model.states)
         unreadable = population.file.unreadable if population.file else {}
         self.taken = [*spec.parameters, *population.attributes, *unreadable, *MODEL_NAMES]
+        others = {*self.taken, *self.model.let, *self.model.clocks}
+        self.tree_attributes = sorted({name for name, _ in written_settings(self.model)} - others)
+        self.taken += self.tree_attributes
         self.scope = Scope(
             [*self.taken, *self.model.let, *self.model.clocks],
             inputs.lookups,
@@ -117,6 +61,8 @@ class StateReader:
         self.definitions: dict[str, Expr] = {}
         self.cell_tables: dict[str, Lookup] = {}
         self.problems = Problems()
+        self.settings = Settings(self)
+        self._set_by_tree: dict[str, Expr] = {}
 
     def read(self) -> StateDefinition:
         if len(self.names) > limits.STATES:
@@ -127,18 +73,29 @@ class StateReader:
         self._read_lets()
         clocks = {name: self._read_clock(name, group) for name, group in self.model.clocks.items()}
         table_cells, notes = self._read_table()
-        states = tuple(
+        trees = {}
+        with self.problems.gather():
+            trees = read_trees(self)
+        self._set_by_tree = self.settings.by_group()
+        states = [
             self._read_state(i, name, spec, table_cells[i])
             for i, (name, spec) in enumerate(self.model.states.items())
-        )
-        initial = self._read_initial()
-        self.problems.raise_any()
-        categories = [
-            r.category for state in states for r in state.rewards if r.category is not None
         ]
+        if self.spec.time.moves == "any":
+            states = with_any_moves(self, states)
+        if any(node.state == len(states) for tree in trees.values() for node in tree.nodes):
+            states.append(ended_state(len(states), self.place()))
+        initial = self._read_initial()
         definition = StateDefinition(
-            states, initial, {}, tuple(dict.fromkeys(categories)), self.cell_tables, notes
+            tuple(states), initial, {}, (), self.cell_tables, notes, trees=trees
         )
+        self.problems.raise_any()
+        categories, outcomes = categories_and_outcomes(
+            self.document, self.spec, self.effect, definition.rewards, self.problems
+        )
+        self.problems.raise_any()
+        groups = len(self.settings.groups)
+        definition = replace(definition, categories=categories, outcomes=outcomes, groups=groups)
         definition.clocks.update({n: group for n, group in clocks.items() if n in definition.names})
         self.population.require_readable(definition.names)
         return definition
@@ -179,7 +136,7 @@ class StateReader:
 
     def _check_categories(self, expr: Expr, place: Place, may_be_category: bool = False) -> None:
         self.population.require_readable(expr.names)
-        levels = self.population.testable
+        levels = self.settings.levels
         check_categories(expr, place, levels, self.inputs.lookups, may_be_category)
         self._doubt_ageing(expr, place)
 
@@ -202,7 +159,7 @@ class StateReader:
                     " as fast. Write the age alone",
                 )
 
-    def _term(self, text: str, what: str, place: Place, base: Expr | None = None) -> Term:
+    def term(self, text: str, what: str, place: Place, base: Expr | None = None) -> Term:
         scope, definitions = self.scope, self.definitions
         if base is not None:
             scope = Scope([*scope.names, "base"], scope.tables, scope.states, scope.coding)
@@ -211,22 +168,39 @@ class StateReader:
         with self.problems.gather():
             expr = ex.substitute(parse(text, place, scope), definitions)
             self._check_categories(expr, place)
-        return Term(expr, what, place)
+        return Term(ex.substitute(expr, self._set_by_tree), what, place)
 
-    def _index(self, name: str, place: Place) -> int | None:
+    def at_start(self, expr: Expr, time: Expr, place: Place) -> Expr:
+        """A formula of the tree, where nobody has been in a state."""
+        if counters := expr.names - {*self.taken} | expr.names & {"state_time", "cycle"}:
+            raise place.error(
+                f"`{min(counters).partition(':')[0]}` has no value before the first state",
+                "use it only in states",
+            )
+        return ex.substitute(expr, {"time": time})
+
+    def is_dead(self, index: int) -> bool:
+        return self.model.states[self.names[index]].dead
+
+    def in_order(self, targets: Iterable[int], own: int) -> list[int]:
+        """Deaths come first, so that a change in another move leaves the same people dying."""
+        return sorted(targets, key=lambda j: (j == own, not self.is_dead(j)))
+
+    def index(self, name: str, place: Place) -> int | None:
         if name in self.names:
             return self.names.index(name)
-        self.problems.add(place.error(f"unknown state {quoted(name)}", suggest(name, self.names)))
+        fix = suggest(name, self.names) if self.names else "add `model.states`, or remove this"
+        self.problems.add(place.error(f"unknown state {quoted(name)}", fix))
         return None
 
     def _read_clock(self, name: str, group: list[str]) -> frozenset[int]:
         place = self.place("clocks", name)
         self._check_new_name(name, place, [*self.taken, *self.model.let])
-        return frozenset(i for state in group if (i := self._index(state, place)) is not None)
+        return frozenset(i for state in group if (i := self.index(state, place)) is not None)
 
     def _read_initial(self) -> dict[int, Term]:
         place = self.place("initial")
-        if not self.model.initial:
+        if not (self.model.initial or self.model.tree or self.model.trees):
             fix = f"add it, as in `initial: {self.names[0]}`"
             self.problems.add(place.error("the starting state is missing", fix))
         initial = {}
@@ -234,11 +208,11 @@ class StateReader:
             if text == "rest":
                 others = [f"({t})" for n, t in self.model.initial.items() if n != name]
                 text = " - ".join(["1", *others])
-            term = self._term(text, f"the starting share of '{name}'", place)
-            varying = term.expr.names - {*self.taken} | term.expr.names & {"state_time"}
+            term = self.term(text, f"the starting share of '{name}'", place)
+            varying = term.expr.names - {*self.taken, GROUP} | term.expr.names & {"state_time"}
             if varying:
                 self.problems.add(place.error("no state has been entered yet", "use no clock here"))
-            if (index := self._index(name, place)) is not None:
+            if (index := self.index(name, place)) is not None:
                 initial[index] = term
         return initial
 
@@ -253,7 +227,24 @@ class StateReader:
                 fix = suggest(name, self.inputs.transitions)
                 self.problems.add(place.error(f"{quoted(name)} is no `transitions` table", fix))
             return cells, ()
-        table = self.inputs.transitions[name]
+        names = [n for n in self.inputs.swaps.stand_ins(name) if n in self.inputs.transitions]
+        converted = {n: self.inputs.transitions[n].per_cycle(self.timing.cycle) for n in names}
+        used = np.any([matrices.any(axis=0) for matrices, _ in converted.values()], axis=0)
+        is_by_age = [self._add_cells(n, converted[n][0], used) for n in names]
+        age = self.definitions["age"] if any(is_by_age) else ex.number(0)
+        for i, j in np.argwhere(used):
+            cells[i][int(j)] = ex.table_call(f"{name}[{i},{j}]", age)
+        return cells, tuple(
+            f"The matrices of '{n}' were converted to cycles of {self.written_cycle} by "
+            "stochastic roots. The largest error in a probability on multiplying back is "
+            f"{error:.2g}."
+            for n, (_, error) in converted.items()
+            if (self.timing.cycle / self.inputs.transitions[n].period).denominator != 1
+        )
+
+    def _add_cells(self, name: str, matrices: np.ndarray, used: np.ndarray) -> bool:
+        """Returns whether the table is by age."""
+        table, place = self.inputs.transitions[name], self.place("transitions")
         bands = table.band_of_age.series[0]
         ageless = len(bands.keys) == 1 and bands.keys[0] <= 0 and bands.end == float("inf")
         if not ageless and "age" not in self.definitions:
@@ -262,21 +253,11 @@ class StateReader:
                 f"table '{name}' is by age, and the people have none",
                 "add `age` to population.attributes",
             )
-        age = ex.number(0) if ageless else self.definitions["age"]
-        matrices, error = table.per_cycle(self.timing.cycle)
-        for i, j in np.argwhere(matrices.any(axis=0)):
-            key = f"{name}[{i},{j}]"
+        for i, j in np.argwhere(used):
             series = Series((), bands.keys, matrices[:, i, j], bands.end)
-            outside = table.band_of_age.outside
-            self.cell_tables[key] = Lookup(name, ("age",), "cell", (series,), outside=outside)
-            cells[i][int(j)] = ex.table_call(key, age)
-        if (self.timing.cycle / table.period).denominator == 1:
-            return cells, ()
-        return cells, (
-            f"The matrices of '{name}' were converted to cycles of {self.written_cycle} by "
-            "stochastic roots. The largest error in a probability on multiplying back is "
-            f"{error:.2g}.",
-        )
+            cell = Lookup(name, ("age",), "cell", (series,), outside=table.band_of_age.outside)
+            self.cell_tables[f"{name}[{i},{j}]"] = cell
+        return not ageless
 
     def _read_state(
         self, index: int, name: str, spec: schema.State, cells: dict[int, Expr]
@@ -284,6 +265,7 @@ class StateReader:
         place = self.place("states", name)
         with self.problems.gather():
             _check_state(name, spec, place, self.model.transitions is not None)
+            self._check_utility(spec, place)
         key = "rates" if spec.rates else "to"
         noun = "rate" if spec.rates else "probability"
         rest = None
@@ -293,7 +275,7 @@ class StateReader:
         }
         for target, text in (spec.rates or spec.to).items():
             where = self.place("states", name, key, target)
-            if (j := self._index(target, where)) is None:
+            if (j := self.index(target, where)) is None:
                 continue
             if spec.dead and not self.model.states[target].dead:
                 self.problems.add(where.error("the dead cannot return", "remove this move"))
@@ -305,40 +287,31 @@ class StateReader:
                 rest = j
             else:
                 base = cells.get(j, ex.number(0)) if self.model.transitions else None
-                term = self._term(text, f"the {noun} from '{name}' to '{target}'", where, base)
+                term = self.term(text, f"the {noun} from '{name}' to '{target}'", where, base)
                 guarded = guard_hazards(term.expr, bool(spec.rates), self.inputs.lookups)
                 exits[j] = Term(guarded, term.what, where)
         rest = index if rest is None else rest
         if rest != index or name not in spec.to or spec.to[name] == "rest":
             exits.pop(rest, None)
-        # Deaths come first, so that a change in another move leaves the same people dying.
-        order = sorted(exits, key=lambda j: (j == index, not self.model.states[self.names[j]].dead))
-        exits = {j: exits[j] for j in order}
-        rewards = self._read_rewards(name, spec)
-        where = self.place("states", name, key)
-        return State(
-            name, spec.label or name, spec.dead, where, rewards, exits, bool(spec.rates), rest
-        )
+        exits = {j: exits[j] for j in self.in_order(exits, index)}
+        place_of = partial(self.place, "states", name)
+        rewards = read_amounts(spec, f"'{name}'", place_of, self.term, self.problems)
+        label = spec.label or name
+        state = State(name, label, spec.dead, place_of(key), rewards, exits, bool(spec.rates), rest)
+        if spec.branches:
+            with self.problems.gather():
+                return with_branches(self, index, state, spec)
+        return state
 
-    def _read_rewards(self, name: str, spec: schema.State) -> tuple[Reward, ...]:
-        rewards = []
-        for key in ("cost", "entry_cost", "utility", "entry_qalys"):
-            given = getattr(spec, key)
-            amounts: Mapping[str | None, str | None] = given if "cost" in key else {None: given}
-            for category, text in amounts.items():
-                place = self.place("states", name, key)
-                if category in ("undiscounted", "se", ""):
-                    self.problems.add(
-                        place.error(f"'{category}' cannot be a category", "rename it")
-                    )
-                if text is not None:
-                    term = self._term(text, f"the {key.replace('_', ' ')} of '{name}'", place)
-                    rewards.append(Reward(term, category, key.startswith("entry")))
-        return tuple(rewards)
+    def _check_utility(self, spec: schema.State, place: Place) -> None:
+        """QALYs from only some of the states would pass for all of them."""
+        has_qalys = any(state.utility is not None for state in self.model.states.values())
+        if not spec.dead and spec.utility is None and (has_qalys or QALYS in self.effect.of):
+            raise place.error("a living state needs a `utility`", "add one, or `dead: true`")
 
 
 def _check_state(name: str, spec: schema.State, place: Place, has_table: bool) -> None:
-    if name in ("strategy", "time", ""):
+    if name in ("strategy", "time", "", ENDED):
         raise place.error(f"'{name}' cannot name a column of the trace", "rename the state")
     if spec.rates and (spec.to or has_table):
         raise place.error(
@@ -349,5 +322,8 @@ def _check_state(name: str, spec: schema.State, place: Place, has_table: bool) -
             "a dead state has no utility or yearly cost",
             "remove it; dying may have an `entry_cost`",
         )
-    if not spec.dead and spec.utility is None:
-        raise place.error("a living state needs a `utility`", "add one, or `dead: true`")
+    if spec.branches and (spec.to or spec.rates or has_table):
+        raise place.error(
+            "`branches` cannot be mixed with `to`, `rates` or a transitions table",
+            "use one of them; the first branches may have a `rate`",
+        )
