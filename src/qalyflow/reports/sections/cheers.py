@@ -69,6 +69,10 @@ def checklist(results: Results) -> Table:
         items[21][2] = f"Sources for {unsourced} of the uncertain parameters"
     elif not any(parameter.source for parameter in study.spec.parameters.values()):
         items[21][2] = "Sources: no parameter has one"
+    if study.spec.perspective.label or study.spec.perspective.excludes:
+        items[7][1:] = ["Model", "Why this perspective"]
+    if study.spec.model.is_tree_alone:
+        items[8][1:] = ["", "The span of time that the tree covers, and why it is long enough"]
     topics, places, tasks = zip(*items, strict=True)
     status = [AUTHOR if not place else PARTLY if task else COVERED for _, place, task in items]
     columns = [Column("Item", [Number(i + 1) for i in range(len(items))]), texts("Topic", topics)]

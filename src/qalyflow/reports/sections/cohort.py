@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from qalyflow.reports.claims import COHORT
 from qalyflow.reports.document import Block, Heading, Paragraph, Table, numbers, texts
-from qalyflow.reports.sections import course, decision
+from qalyflow.reports.sections import course, decision, tree
 from qalyflow.reports.sections.results import Results, notes
 from qalyflow.study.variants import cohort_changes
 
@@ -32,6 +32,9 @@ def blocks(results: Results) -> Iterator[Block]:
         yield from decision.frontier_blocks(look, tables["incremental"], "02", ANALYSIS)
     yield from decision.cost_blocks(look, tables, "02", figure=False)
     yield from decision.count_blocks(look, tables, "02")
+    yield from tree.blocks(results, "cohort", "02")
+    if results.study.spec.model.is_tree_alone:
+        return
     yield Heading("Over time")
     yield from course.diagram_blocks(tables, "02")
     yield from course.trace_blocks(look, tables, "02", "the cohort")

@@ -21,7 +21,7 @@ from qalyflow.reports.document import (
     texts,
 )
 from qalyflow.reports.look import Look, counted, sentence_case
-from qalyflow.reports.sections import convergence, course, decision
+from qalyflow.reports.sections import convergence, course, decision, tree
 from qalyflow.reports.sections.results import Results, Tables, labels, notes, people_noun
 
 ANALYSIS = "base case"
@@ -36,16 +36,11 @@ def blocks(results: Results) -> Iterator[Block]:
     yield Paragraph(f"{finding(results)} {SIMULATED} The run has {people} in each strategy.")
     yield from map(Paragraph, [*fixed_people, *study.model_notes, *notes(tables, "model")])
     yield from base_case_blocks(look, tables)
-    yield Heading("Over time")
-    yield from course.diagram_blocks(tables, "03")
-    yield from course.trace_blocks(look, tables, "03")
-    yield from agreement_blocks(look, tables)
-    yield from course.accrual_blocks(look, tables, "03")
-    yield from course.transition_blocks(look, tables, "03")
-    yield from course.event_blocks(look, tables, size)
-    if labels(tables, "state"):
-        yield Heading("Epidemiology")
-        yield from course.epidemiology_blocks(look, tables, "age" in study.population.attributes)
+    yield from tree.blocks(results, "deterministic", "03")
+    if study.spec.model.is_tree_alone:
+        yield from agreement_blocks(look, tables)
+    else:
+        yield from _course_blocks(results)
     yield Heading(f"Differences between {noun}")
     yield from _spread_blocks(look, tables)
     yield from attribute_blocks(look, tables)
@@ -56,6 +51,20 @@ def blocks(results: Results) -> Iterator[Block]:
     yield from pairing_blocks(look, tables)
     yield from _precision_blocks(look, tables["precision"], bool(fixed_people))
     yield from convergence.blocks(look, tables["convergence"], "03", "People", bool(fixed_people))
+
+
+def _course_blocks(results: Results) -> Iterator[Block]:
+    study, look, tables = results.study, results.look, results["deterministic"]
+    yield Heading("Over time")
+    yield from course.diagram_blocks(tables, "03")
+    yield from course.trace_blocks(look, tables, "03")
+    yield from agreement_blocks(look, tables)
+    yield from course.accrual_blocks(look, tables, "03")
+    yield from course.transition_blocks(look, tables, "03")
+    yield from course.event_blocks(look, tables, study.population.size)
+    if labels(tables, "state"):
+        yield Heading("Epidemiology")
+        yield from course.epidemiology_blocks(look, tables, "age" in study.population.attributes)
 
 
 def finding(results: Results) -> str:

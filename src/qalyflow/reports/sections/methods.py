@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 from qalyflow.economics.choice import Choice
 from qalyflow.formulas.distributions import TAILS
@@ -19,8 +19,10 @@ from qalyflow.reports.document import (
     texts,
 )
 from qalyflow.reports.look import counted, listed
-from qalyflow.reports.sections import course, probabilistic
+from qalyflow.reports.sections import course, probabilistic, tree_methods
 from qalyflow.reports.sections.results import Results, labels, notes, people_noun
+from qalyflow.reports.sections.tree_methods import pairs
+from qalyflow.study.schema import State
 from qalyflow.study.study import Study
 from qalyflow.study.timing import Discounting
 
@@ -32,6 +34,8 @@ _COUNTING = {
     "both": "at every cycle boundary, the first and the last in full",
     "simpson": "by Simpson's rule",
     "simpson_darth": "with the cycle weights of the darthtools package",
+    "life_table": "as the mean of each cycle's two ends, discounted to its start (the life-table"
+    " method)",
 }
 
 
@@ -46,8 +50,8 @@ def blocks(results: Results) -> Iterator[Block]:
         ),
     )
     yield Heading("Strategies and population", 2)
-    changes = [_pairs(strategy.set, " = ") or "None" for strategy in study.spec.strategies.values()]
-    columns = [results.look.names(study.strategies), texts("Changes to the parameters", changes)]
+    changes = [_changes(study, key) for key in study.strategies]
+    columns = [results.look.names(study.strategies), texts("Changes to the model", changes)]
     yield Table(
         "07 Strategies",
         "The strategies." + " The first is the comparator." * results.look.compares,
@@ -55,14 +59,16 @@ def blocks(results: Results) -> Iterator[Block]:
     )
     yield from _population(study, people_noun(tables), is_exact)
     yield Heading("Model", 2)
-    yield Paragraph(
-        " ".join(
-            [_engine(study, next(iter(labels(tables, "model"))), is_exact), _discounting(results)]
-        )
-    )
+    kind = next(iter(labels(tables, "model")))
+    yield Paragraph(f"{_engine(study, kind, is_exact)} {_discounting(results)}".strip())
+    yield Paragraph(_valuation(results))
     yield from map(Paragraph, [*study.model_notes, *notes(tables, "model")])
-    yield from course.diagram_blocks(tables, "03")
+    if not study.spec.model.is_tree_alone:
+        yield from course.diagram_blocks(tables, "03")
     yield from _states(study)
+    yield from tree_methods.blocks(results)
+    if study.spec.model.let or study.spec.model.clocks:
+        yield _definitions(study)
     yield Heading("Parameters", 2)
     yield _parameters(study)
     yield from _data(results)
@@ -82,8 +88,14 @@ def _has_sampled_choice(results: Results) -> bool:
     )
 
 
-def _pairs(mapping: Mapping[str, str], sign: str = ": ") -> str:
-    return "; ".join(f"{name}{sign}{value}" for name, value in mapping.items())
+def _changes(study: Study, strategy: str) -> str:
+    changes = [
+        f"{value} in place of the table {name}"
+        if name in study.spec.tables
+        else f"{name} = {value}"
+        for name, value in study.spec.strategies[strategy].set.items()
+    ]
+    return "; ".join(changes + ["its own tree"] * (strategy in study.spec.model.trees)) or "None"
 
 
 def _population(study: Study, noun: str, is_exact: bool) -> Iterator[Block]:
@@ -110,6 +122,10 @@ def _population(study: Study, noun: str, is_exact: bool) -> Iterator[Block]:
 
 
 def _engine(study: Study, kind: str, is_exact: bool) -> str:
+    model = study.spec.model
+    if model.is_tree_alone:
+        how = "solved exactly by rolling it back" if is_exact else "simulated person by person"
+        return f"The model is a decision tree, {how}."
     horizon, cycle = (study.spec.time.horizon, study.spec.time.cycle)
     code = f"Its equations are the Python source {study.spec.model.python}."
     if kind == "event" and is_exact:
@@ -129,8 +145,12 @@ def _engine(study: Study, kind: str, is_exact: bool) -> str:
     )
     if kind == "state":
         return (
-            f"{text} The states' yearly costs and utilities are counted"
+            f"{text} The states' yearly amounts are counted"
             f" {_COUNTING[study.timing.counting]}."
+            + " A decision tree comes first, and its leaves start the states at time 0."
+            * bool(model.tree or model.trees)
+            + " Rates become probabilities by the matrix exponential, so that a person can move"
+            " more than once in a cycle." * (study.spec.time.moves == "any")
         )
     return f"{text} Outcomes are discounted to the start of their cycle. {code}"
 
@@ -147,50 +167,89 @@ def _discounting(results: Results) -> str:
             for start, rate in steps
         )
 
+    if study.spec.model.is_tree_alone and not tree_methods.has_times(study.spec.model):
+        return "Nothing is discounted."
     compounded = ", compounded each cycle" * (study.spec.discount.compounding == "per_cycle")
+    effects = "QALYs and life years" if study.effect.is_qalys else "health outcomes"
     return (
-        f"Costs are discounted at {rates(study.cost_discounting)}, and QALYs and life years at "
-        f"{rates(study.effect_discounting)}{compounded}. Net benefit values a QALY at "
-        f"{results.look.money(study.willingness_to_pay)}."
+        f"Costs are discounted at {rates(study.cost_discounting)}, and {effects} at "
+        f"{rates(study.effect_discounting)}{compounded}."
     )
+
+
+def _valuation(results: Results) -> str:
+    effect, perspective = results.study.effect, results.study.spec.perspective
+    worth = results.look.money(results.study.willingness_to_pay)
+    if effect.is_qalys:
+        sentences = [f"Net benefit values a QALY at {worth}."]
+    elif effect.of:
+        parts = f", the sum of {listed(effect.of)}" * (len(effect.of) > 1)
+        change = "averted" if effect.averted else "gained"
+        sentences = [
+            f"The effect is measured in {effect.label}{parts}.",
+            f"Net benefit values each one {change} at {worth}.",
+        ]
+    else:
+        sentences = ["The strategies are compared by their costs alone."]
+    if perspective.label:
+        sentences.append(f"The perspective is “{perspective.label}”.")
+    if perspective.excludes:
+        sentences.append(
+            f"Costs of {listed(perspective.excludes)} are shown, but left out of the total."
+        )
+    return " ".join(sentences)
+
+
+def _with_entry(yearly: str | None, entry: str | None) -> str:
+    return "; ".join(filter(None, [yearly, entry and f"on entry, {entry}"]))
+
+
+def _moves(state: State, table: str | None) -> str:
+    if state.branches:
+        return "by its branches"
+    moves = f"yearly rates, {pairs(state.rates)}" if state.rates else pairs(state.to)
+    if table and not state.dead:
+        return f"from {table}" + (moves and f", but {moves}")
+    return moves
 
 
 def _states(study: Study) -> Iterator[Block]:
     model = study.spec.model
     if not model.states:
         return
-    rows = []
-    for name, state in model.states.items():
-        costs = [
-            _pairs(state.cost),
-            f"on entry, {_pairs(state.entry_cost)}" if state.entry_cost else "",
-        ]
-        utility = [
-            state.utility or "dead",
-            f"on entry, {state.entry_qalys} QALYs" if state.entry_qalys else "",
-        ]
-        moves = f"yearly rates, {_pairs(state.rates)}" if state.rates else _pairs(state.to)
-        if model.transitions and not state.dead:
-            moves = f"from {model.transitions}" + (moves and f", but {moves}")
-        rows.append(
-            (
-                state.label or name,
-                *("; ".join(filter(None, part)) for part in (costs, utility)),
-                moves,
-            )
-        )
-    titles = ("State", "Yearly cost", "Utility", "Probability of moving, per cycle")
-    start = _pairs(model.initial) if len(model.initial) > 1 else next(iter(model.initial))
-    columns = [
-        texts(title, cells) for title, cells in zip(titles, zip(*rows, strict=True), strict=True)
-    ]
-    yield Table(
-        "07 States", "The states, with their formulas.", columns, f"Everyone starts in {start}."
-    )
+    states = model.states.values()
+    has_utility = any(state.utility or state.entry_qalys for state in states)
+    cells = {
+        "State": [
+            (state.label or name) + " (dead)" * (state.dead and not has_utility)
+            for name, state in model.states.items()
+        ],
+        "Yearly cost": [_with_entry(pairs(s.cost), pairs(s.entry_cost)) for s in states],
+        "Utility": [
+            _with_entry("dead" if s.dead else s.utility, s.entry_qalys and f"{s.entry_qalys} QALYs")
+            for s in states
+            if has_utility
+        ],
+        "Yearly outcomes": [
+            _with_entry(pairs(s.outcomes), pairs(s.entry_outcomes)) for s in states
+        ],
+        "Probability of moving, per cycle": [_moves(s, model.transitions) for s in states],
+    }
+    start = pairs(model.initial) if len(model.initial) > 1 else "".join(model.initial)
+    if model.tree or model.trees:
+        note = "People start where the tree leads them."
+    else:
+        note = f"Everyone starts in {start}."
+    columns = [texts(title, column) for title, column in cells.items() if any(column)]
+    yield Table("07 States", "The states, with their formulas.", columns, note)
+
+
+def _definitions(study: Study) -> Table:
+    model = study.spec.model
     named = model.let | {
         name: f"years in {listed(group or ['no state'])}" for name, group in model.clocks.items()
     }
-    yield Table(
+    return Table(
         "07 Definitions",
         "The names that those formulas use.",
         [texts("Name", named), texts("Definition", named.values())],

@@ -17,6 +17,7 @@ from qalyflow.reports.sections import (
     methods,
     probabilistic,
     scenarios,
+    tree,
     univariate,
 )
 from qalyflow.reports.sections.results import Results, notes, people_noun
@@ -83,20 +84,25 @@ def blocks(results: Results) -> Iterator[Block]:
 
 def _base_case(results: Results) -> Iterator[Block]:
     look, simulated = results.look, results["deterministic"]
+    has_course = not results.study.spec.model.is_tree_alone
     if exact := results.exact_base_case:
         runs = (results[stage]["runs"] for stage in ("univariate", "scenarios"))
         differs = not all(claims.exact_rows(rows).all() for rows in runs)
         aside = " An analysis that simulates has its own base case, which differs by chance."
         yield Paragraph(claims.EXACT + aside * differs)
         yield from deterministic.base_case_blocks(look, exact, "07")
-        yield from course.trace_blocks(look, exact, "07", "the cohort")
+        if has_course:
+            yield from course.trace_blocks(look, exact, "07", "the cohort")
+        yield from tree.blocks(results, "publication", "07", 2)
         return
     yield Paragraph(claims.SIMULATED)
     yield from deterministic.base_case_blocks(look, simulated)
     yield from map(Paragraph, notes(simulated, "fixed_people"))
     yield from deterministic.pairing_blocks(look, simulated)
-    yield from course.trace_blocks(look, simulated, "03")
+    if has_course:
+        yield from course.trace_blocks(look, simulated, "03")
     yield from deterministic.attribute_blocks(look, simulated)
+    yield from tree.blocks(results, "deterministic", "03", 2)
 
 
 def _simulated_check(results: Results) -> Iterator[Block]:
