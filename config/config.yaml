@@ -7,6 +7,7 @@ studies:
   - cervix
   - sick_sicker_events
   - prostate_screening
+  - sumatriptan
 
 # html is always written; xlsx is the publication stage's workbook.
 formats: [html, docx, xlsx]

@@ -66,3 +66,20 @@ def test_the_cycle_model_follows_its_closed_form(tmp_path):
     )
     assert row.qalys == pytest.approx(0.9 * row.life_years) and row.cost_dialysis == 0
     assert summary(tmp_path / "kidney.yaml", "deterministic").cost_dialysis.is_monotonic_decreasing
+
+
+def test_the_diagnostic_tree_matches_the_sums_on_its_page(tmp_path):
+    write_files("tree-tutorial.md", tmp_path)
+    page = (ROOT / "docs" / "tree-tutorial.md").read_text()
+    tables = qalyflow.run(tmp_path / "testing.yaml", "cohort")
+    leaves = tables["tree"].query("strategy == 'test' and is_leaf").set_index("path")
+    by_hand = re.findall(r"^\| (\w+ / \w+) \|(.+)\|$", page, re.M)
+    assert [path for path, _ in by_hand] == list(leaves.index)
+    for path, cells in by_hand:
+        sums = [float(cell.rpartition("=")[2]) for cell in cells.split("|")]
+        assert list(leaves.loc[path, ["path_probability", "cost", "qalys"]]) == pytest.approx(sums)
+    assert list(tables["summary"]["cost"]) == pytest.approx([34, 278.4])
+    assert list(tables["summary"]["qalys"]) == pytest.approx([1.919, 1.96445])
+    assert f"{tables['incremental']['icer'][1]:,.0f} per QALY" in page
+    sampled = qalyflow.run(tmp_path / "testing.yaml", "deterministic")
+    assert sampled["agreement"]["distance"].abs().max() < 4
