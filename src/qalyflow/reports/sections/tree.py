@@ -127,6 +127,7 @@ def _figures(results: Results, rows: pd.DataFrame, number: str) -> Iterator[Figu
             which = f", part {sheet} of {len(sheets)}" * (len(sheets) > 1)
             caption = f"The tree of {results.look.named(strategy)}{which}."
             caption += f" It goes on from {' → '.join(route)}." * bool(route) + key + cut
+            caption += " Branches that are missing here are in another part." * (len(sheets) > 1)
             if root.levels > len(route) + MOST_LEVELS or cut:
                 caption += " A cross marks a fork whose branches are not drawn here."
             title = f"{name}, after {route[-1]}" if route else name

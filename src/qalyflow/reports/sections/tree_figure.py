@@ -74,7 +74,8 @@ class _Band:
 
 
 def _shortened(text: str, letters: int, most: int) -> list[str]:
-    lines = wrap(text, letters).split("\n")
+    capitals = sum(map(str.isupper, text)) / (len(text) or 1)  # which are wider
+    lines = wrap(text, round(letters / (1 + 0.25 * capitals))).split("\n")
     return lines if len(lines) <= most else [*lines[: most - 1], lines[most - 1][:-1] + "…"]
 
 
@@ -87,7 +88,7 @@ def _bands(fork: Branch, left: float, step: float) -> list[_Band]:
         if branch.state:
             leads = f"→ {branch.state}"
             joined = f"{branch.label} {leads}"
-            fits = "\n" not in wrap(joined, letters)
+            fits = len(_shortened(joined, letters, 2)) == 1
             above = [joined] if fits else above + _shortened(leads, letters, 2)
         below = [f"p {branch.probability}", " | ".join(branch.values)]
         if len("   ".join(below)) <= letters:
