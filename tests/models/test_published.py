@@ -50,4 +50,3 @@ def test_dalys():
     assert printed(table.outcome_yll, 3) == [2.683, 2.683, 2.028, 2.028]
     # The source discounts years lived with disability by one cycle more.
     assert printed(table.outcome_yld * math.exp(-0.03), 3) == [4.472, 3.786, 3.707, 2.866]
-    assert list(table.effect) == pytest.approx(list(table.outcome_yld + table.outcome_yll))

@@ -237,7 +237,7 @@ def _states(study: Study) -> Iterator[Block]:
     }
     start = pairs(model.initial) if len(model.initial) > 1 else "".join(model.initial)
     if model.tree or model.trees:
-        note = "People start where the tree leads them."
+        note = "People start where the tree leads them" + (start and f", or else in {start}") + "."
     else:
         note = f"Everyone starts in {start}."
     columns = [texts(title, column) for title, column in cells.items() if any(column)]

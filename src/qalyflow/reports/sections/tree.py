@@ -22,7 +22,7 @@ from qalyflow.reports.document import (
     texts,
 )
 from qalyflow.reports.look import counted
-from qalyflow.reports.sections.results import Results
+from qalyflow.reports.sections.results import Results, notes
 from qalyflow.reports.sections.tree_figure import MOST_LEVELS, Branch, draw_tree, pages
 from qalyflow.reports.sections.tree_methods import START
 
@@ -31,16 +31,22 @@ MOST_FIGURES = 24
 
 
 def blocks(results: Results, stage: str, number: str, level: int = 1) -> Iterator[Block]:
-    rows = results[stage].get("tree", pd.DataFrame())
-    if rows.empty:
+    model = results.study.spec.model
+    if not (model.tree or model.trees):
         return
-    rows = _described(results, rows)
     yield Heading("Decision tree", level)
+    if results[stage]["tree"].empty:
+        yield Paragraph("The tree cannot be rolled back, as this model has no cohort solution.")
+        return
+    rows = _described(results, results[stage]["tree"])
     yield Paragraph(
         "Each value is rolled back: it is the expected total of a person who reaches that point,"
         " with all that came before it on the path"
-        + ("." if results.study.spec.model.is_tree_alone else " and the state model after it.")
+        + ("." if model.is_tree_alone else " and the state model after it.")
     )
+    if stage == "deterministic":
+        source = "These values are those of the cohort solution, not of the simulated people."
+        yield Paragraph(" ".join([source, *notes(results[stage], "cohort")]))
     figures = list(_figures(results, rows, number))
     yield from figures[:MOST_FIGURES]
     if len(figures) > MOST_FIGURES:
@@ -68,7 +74,7 @@ def _described(results: Results, rows: pd.DataFrame) -> pd.DataFrame:
 
 def _values(results: Results, rows: pd.DataFrame) -> list[Column]:
     effect = results.study.effect
-    columns = [numbers(results.look.title("cost"), rows["cost"])]
+    columns = [numbers(results.look.title("cost"), rows["cost"], digits=4)]
     if effect.of:
         columns.append(numbers(effect.label, effect.sign * rows["qalys"], least=3))
     return columns
@@ -131,7 +137,7 @@ def _figures(results: Results, rows: pd.DataFrame, number: str) -> Iterator[Figu
             if root.levels > len(route) + MOST_LEVELS or cut:
                 caption += " A cross marks a fork whose branches are not drawn here."
             title = f"{name}, after {route[-1]}" if route else name
-            draw = partial(draw_tree, page, levels, f"{title}:  {' | '.join(page.values)}")
+            draw = partial(draw_tree, page, levels, f"{title}: {' | '.join(page.values)}")
             yield Figure(f"{number}_tree_{index}_{sheet}", caption, draw)
 
 
@@ -150,7 +156,7 @@ def _tables(results: Results, rows: pd.DataFrame, number: str) -> Iterator[Block
         f"{number} Paths",
         "The paths through the tree, with the outcomes of a person who takes each.",
         columns(leaves, {"path_probability": "Probability"}),
-        "Weighted by their probabilities, a strategy's paths add up to its result."
+        "Weighted by their probabilities, a strategy's paths add up to its cohort solution."
         + " A dash marks a path that nobody takes." * bool(leaves["cost"].isna().any()),
     )
     chances = {"probability": "Probability at its fork", "path_probability": "Whole path"}

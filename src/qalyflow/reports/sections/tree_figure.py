@@ -91,8 +91,8 @@ def _bands(fork: Branch, left: float, step: float) -> list[_Band]:
             fits = len(_shortened(joined, letters, 2)) == 1
             above = [joined] if fits else above + _shortened(leads, letters, 2)
         below = [f"p {branch.probability}", " | ".join(branch.values)]
-        if len("   ".join(below)) <= letters:
-            below = ["   ".join(below)]
+        if len(" | ".join(below)) <= letters:
+            below = [" | ".join(below)]
         elif len(below[1]) > letters:
             below[1:] = branch.values
         bands.append(_Band(branch, left, right, above, below, _bands(branch, right, step)))
