@@ -135,10 +135,11 @@ def analyse(
         for text in notes["text"][notes["topic"] == "caution"]:
             logging.getLogger("qalyflow").warning("Caution: %s", text)
         if out is not None:
+            from qalyflow.economics.effect_columns import effect_in
             from qalyflow.reports.build import write_external_report
 
             source = ", ".join(path.name for path in request.files)
-            write_external_report(source, wtp, currency, folder)
+            write_external_report(source, wtp, currency, folder, effect_in(notes.attrs["effect"]))
         return {name: read_table(folder / f"{name}.parquet") for name in names}
 
 

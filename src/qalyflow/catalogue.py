@@ -15,6 +15,7 @@ from qalyflow.errors import Place
 SHARDS = "shards"  # the draws of the probabilistic stage, before they are merged
 FORMATS = ("html", "docx", "xlsx")
 WORKBOOK = "tables.xlsx"
+TREE_STATE = "(tree)"  # in `by_state`, what accrues before the state model starts
 OUTCOMES = ("cost", "qalys", "life_years")
 BASE_COLUMNS = (*OUTCOMES, *(f"{outcome}_undiscounted" for outcome in OUTCOMES))
 
@@ -67,7 +68,8 @@ def call(function: str, *arguments: Any) -> Any:
 
 
 _DECISION = ("summary", "incremental")
-_COURSE = ("trace", "accrual", "transitions", "layout", "diagram", "notes", "tree")
+EXACT_TABLES = (*_DECISION, "trace", "by_state")
+_COURSE = ("trace", "accrual", "transitions", "by_state", "layout", "diagram", "notes", "tree")
 _EPIDEMIOLOGY = ("by_age", "by_year", "events", "agreement", "cohort_trace")
 _PEOPLE = ("people", "paths", "spread", "density", "by_attribute", "convergence", "precision")
 
@@ -150,14 +152,7 @@ STAGES = {
             "07",
             "publication",
             "Publication report",
-            (
-                "verification",
-                "provenance",
-                "exact_summary",
-                "exact_incremental",
-                "exact_trace",
-                "tree",
-            ),
+            ("verification", "provenance", *(f"exact_{n}" for n in EXACT_TABLES), "tree"),
             run="qalyflow.stages.publication:run_stage",
             report="qalyflow.reports.sections.publication:blocks",
             reads=(_WTP, "analyses.probabilistic.draws"),

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
     from qalyflow.study.patches import Change
     from qalyflow.study.study import Study
+    from qalyflow.study.valuation import Effect
 
 PATH = click.Path(path_type=Path)
 MOST_PRINTED = 200
@@ -54,10 +55,18 @@ def _print(table: pd.DataFrame, most: int | None = MOST_PRINTED) -> None:
     )
 
 
-def _print_decision(summary: pd.DataFrame, incremental: pd.DataFrame) -> None:
-    table = summary.filter(["strategy", "cost", "cost_se", "qalys", "qalys_se", "life_years"])
-    if len(table) > 1:
-        pairwise = incremental["pairwise_icer"].map("{:,.0f} per QALY".format)
+def _print_decision(summary: pd.DataFrame, incremental: pd.DataFrame, effect: Effect) -> None:
+    from qalyflow.reports.terminal import look_at, printed
+
+    look = look_at(summary, effect)
+    shown = [f"{name}{end}" for name in ("cost", *look.effects) for end in ("", "_se")]
+    shown += look.outcomes(summary.get("life_years", ()))[1 + look.has_effect :]
+    table = printed(summary.filter(["strategy", *shown]), effect)
+    if len(table) > 1 and not look.has_effect:
+        table = table.join(incremental["incremental_cost"])
+        table["rank"] = table["incremental_cost"].rank(method="min").astype(int)
+    elif len(table) > 1:
+        pairwise = incremental["pairwise_icer"].map("{:,.0f} ".format) + look.per_effect
         table = table.join(incremental[["incremental_net_benefit", "status", "icer"]])
         named = incremental["quadrant"]
         table["against_comparator"] = named.where(
@@ -67,11 +76,14 @@ def _print_decision(summary: pd.DataFrame, incremental: pd.DataFrame) -> None:
 
 
 def _print_caveats(
-    tables: Mapping[str, pd.DataFrame], headline: str, has_distributions: bool = True
+    tables: Mapping[str, pd.DataFrame],
+    headline: str,
+    effect: Effect,
+    has_distributions: bool = True,
 ) -> None:
     from qalyflow.reports.terminal import caveats
 
-    for text in caveats(tables, headline, has_distributions):
+    for text in caveats(tables, headline, has_distributions, effect):
         click.echo(text)
 
 
@@ -129,8 +141,9 @@ def run(
 ) -> None:
     """Run a stage, after any that it needs, without Snakemake, and print its headline table."""
     from qalyflow.checks.preflight import check_study
+    from qalyflow.economics.effect_columns import WorkingTables
+    from qalyflow.reports.terminal import look_at, printed
     from qalyflow.running.context import run_stage
-    from qalyflow.storage import StoredTables
 
     checked = check_study(study, _changes(settings), stage)
     _warn_of_fonts(checked)
@@ -139,7 +152,8 @@ def run(
     out.mkdir(parents=True, exist_ok=True)
     with logged_to(out / f"{stage}.log", f"{study} {stage}"):
         run_stage(checked, stage, out, threads, interpreted)
-    tables, headline = StoredTables(out), STAGES[stage].tables[0]
+    effect = checked.effect
+    tables, headline = WorkingTables(out, effect), STAGES[stage].tables[0]
     table = tables[headline]
     if table.empty:
         notes = (
@@ -149,18 +163,20 @@ def run(
         )
         click.echo("\n".join(notes))
     elif headline == "summary":
-        _print_decision(table, tables["incremental"])
+        _print_decision(table, tables["incremental"], effect)
     elif headline == "tornado":
-        _print(table[table["measure"] == "net_benefit"])
+        _print(table[table["measure"] == look_at(table, effect).decisive])
         if len(tables["thresholds"]):
             _print(tables["thresholds"])
     elif headline == "runs":
-        shown = "scenario setting setting_2 strategy cost qalys incremental_net_benefit quadrant"
-        _print(table[shown.split()])
+        look = look_at(table, effect)
+        shown = ["scenario", "setting", "setting_2", "strategy", "cost", *look.effects]
+        shown += [f"incremental_{look.decisive}", *["quadrant"] * look.has_effect]
+        _print(printed(table[shown], effect))
     else:
         _print(table)
     if len(table) or headline == "tornado":
-        _print_caveats(tables, headline, bool(checked.parameters.distributions))
+        _print_caveats(tables, headline, effect, bool(checked.parameters.distributions))
 
 
 @commands.command()
@@ -196,15 +212,19 @@ def analyse(
     file: Path, wtp: float, columns: tuple[str, ...], where: tuple[str, ...], **options: Any
 ) -> None:
     """Analyse the costs and QALYs of strategies, or draws of them, made elsewhere."""
+    from qalyflow.economics.effect_columns import effect_in, working
+
     rows = {name: values[-1] for name, values in _pairs(where, "--where").items()}
     tables = api.analyse(file, wtp, columns=_pairs(columns, "--column"), where=rows, **options)
+    effect = effect_in(tables["summary"].attrs["effect"])
+    tables = {name: working(name, table, effect) for name, table in tables.items()}
     summary, incremental = tables["summary"], tables["incremental"]
     if len(summary) > limits.STRATEGIES:
         shown = incremental["net_benefit"].nlargest(MOST_RANKED).index.union([0])
         click.echo(f"The comparator and the best {MOST_RANKED} of {len(summary):,} strategies:")
         summary, incremental = summary.loc[shown], incremental.loc[shown]
-    _print_decision(summary, incremental)
-    _print_caveats(tables, "summary")
+    _print_decision(summary, incremental, effect)
+    _print_caveats(tables, "summary", effect)
 
 
 @commands.command()

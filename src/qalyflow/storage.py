@@ -5,7 +5,7 @@ from __future__ import annotations
 import glob
 import os
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -49,8 +49,17 @@ def write_text(path: Path, text: str) -> None:
 class TableWriter(ExitStack):
     """Writes tables, whole or in pieces. None appears until the `with` block has succeeded."""
 
-    def __init__(self, folder: Path, seed: int | None, input_hash: str = "") -> None:
+    def __init__(
+        self,
+        folder: Path,
+        seed: int | None,
+        input_hash: str = "",
+        translate: Callable[[str, Any], Any] | None = None,
+        metadata: Mapping[str, str] | None = None,
+    ) -> None:
+        """`translate` takes a table's name and Arrow rows, and returns the rows to store."""
         super().__init__()
+        self._translate, self._metadata = translate, metadata or {}
         self.folder = folder
         self.seed = seed
         self.input_hash = input_hash  # stored at the end, when all inputs are known
@@ -64,6 +73,7 @@ class TableWriter(ExitStack):
             "qalyflow.version": VERSION,
             "qalyflow.seed": "" if self.seed is None else str(self.seed),
             "qalyflow.input_hash": self.input_hash,
+            **{f"qalyflow.{key}": value for key, value in self._metadata.items()},
         }
         for writer in self._writers.values() if failure[0] is None else ():
             writer.add_key_value_metadata(metadata)
@@ -82,6 +92,8 @@ class TableWriter(ExitStack):
 
         if not isinstance(rows, pa.Table):
             rows = pa.Table.from_pandas(rows, preserve_index=False)
+        if self._translate:
+            rows = self._translate(name, rows)
         if name not in self._writers:
             self._files.append(ExitStack())
             partial = self._files[-1].enter_context(whole_file(self.folder / f"{name}.parquet"))
@@ -137,8 +149,11 @@ class StoredTables(Mapping[str, "pd.DataFrame"]):
         if name not in self._read:
             if name not in set(self):
                 raise KeyError(name)
-            self._read[name] = read_table(self.folder / f"{name}.parquet")
+            self._read[name] = self._load(name)
         return self._read[name]
+
+    def _load(self, name: str) -> pd.DataFrame:
+        return read_table(self.folder / f"{name}.parquet")
 
     def __iter__(self) -> Iterator[str]:
         return iter(sorted(path.stem for path in self.folder.glob("*.parquet")))

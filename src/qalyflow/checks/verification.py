@@ -11,7 +11,7 @@ import pandas as pd
 from qalyflow.engines.batch import Case, run_cases, run_chunks
 from qalyflow.engines.cohort.strata import MOST_STRATA
 from qalyflow.engines.sampling import draw_parameters
-from qalyflow.engines.seam import CATEGORIES, COST, LIFE_YEARS, QALYS, UNDISCOUNTED, Model, Tallies
+from qalyflow.engines.seam import CATEGORIES, COST, UNDISCOUNTED, Model, Tallies
 from qalyflow.running.agreement import add_tallies, agreement, comparable_cohort
 from qalyflow.study.patches import Change
 from qalyflow.study.study import Study
@@ -50,7 +50,9 @@ def verify(study: Study, build: Build, threads: int = 1) -> pd.DataFrame:
         "Zero discounting equals undiscounted": _zero_discounting(
             base, sample(study.patched(discount_changes(study, 0.0)))
         ),
-        "Utilities of 1 give life years": _unit_utilities(sample(study, unit_utility=True)),
+        "Utilities of 1 give life years": _unit_utilities(
+            base.model, lambda: sample(study, unit_utility=True)
+        ),
         "Equal strategies give a zero increment": _equal_strategies(
             sample(study.patched(_twins(study)))
         ),
@@ -126,14 +128,27 @@ def _against_cohort(model: Model, threads: int) -> Result:
 
 
 def _zero_discounting(base: Sample, undiscounted: Sample) -> Result:
-    plain = base.outcomes[:, :, UNDISCOUNTED:CATEGORIES]
+    columns = base.model.layout.columns
+    named = [columns.index(f"outcome_{name}") for name in base.model.layout.outcomes]
+    discounted = [*range(UNDISCOUNTED), *named]
+    plain = [*range(UNDISCOUNTED, CATEGORIES), *(column + 1 for column in named)]
     return _same(
-        undiscounted.outcomes[:, :, :CATEGORIES], np.dstack([plain, plain]), "the outcomes"
+        undiscounted.outcomes[:, :, discounted + plain],
+        base.outcomes[:, :, plain * 2],
+        "the outcomes",
     )
 
 
-def _unit_utilities(sample: Sample) -> Result:
-    qalys, years = (sample.outcomes[:, :, [c, c + UNDISCOUNTED]] for c in (QALYS, LIFE_YEARS))
+def _unit_utilities(model: Model, sample: Callable[[], Sample]) -> Result:
+    columns, study = model.layout.columns, model.study
+    name = "qalys" if study.effect.is_qalys else "outcome_qalys"
+    if name not in columns or study.spec.model.is_tree_alone:
+        return NOT_APPLICABLE, "The model has no utilities."
+    outcomes = sample().outcomes
+    qalys, years = (
+        outcomes[:, :, [columns.index(own), columns.index(f"{own}_undiscounted")]]
+        for own in (name, "life_years")
+    )
     return _same(qalys, years, "QALYs and life years")
 
 
@@ -143,7 +158,10 @@ def _equal_strategies(twins: Sample) -> Result:
 
 
 def _categories(sample: Sample) -> Result:
-    parts = sample.outcomes[:, :, CATEGORIES : CATEGORIES + len(sample.model.layout.categories)]
+    excluded, names = sample.model.study.spec.perspective.excludes, sample.model.layout.categories
+    parts = sample.outcomes[
+        :, :, [CATEGORIES + i for i, n in enumerate(names) if n not in excluded]
+    ]
     return _same(parts.sum(axis=2), sample.outcomes[:, :, COST], "the costs")
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import re
 
 import numpy as np
 import pandas as pd
@@ -65,7 +66,10 @@ def incremental(summary: pd.DataFrame, willingness_to_pay: float) -> pd.DataFram
     table = summary[["strategy", "cost", "qalys"]].reset_index(drop=True)
     table["status"], table["icer"] = frontier(table["cost"], table["qalys"])
     table["net_benefit"] = willingness_to_pay * table["qalys"] - table["cost"]
-    for outcome in summary.columns.intersection(["cost", "qalys", "life_years"]):
+    named = [n for n in summary.columns if re.fullmatch("outcome_.*(?<!_undiscounted)", n)]
+    if "outcome_qalys" in named:
+        table["outcome_qalys"] = summary["outcome_qalys"].to_numpy()
+    for outcome in [*summary.columns.intersection(["cost", "qalys", "life_years"]), *named]:
         values = merge_near_ties(summary[outcome])
         table[f"incremental_{outcome}"] = values - values[0]
     cost, qalys = table["incremental_cost"], table["incremental_qalys"]

@@ -8,14 +8,15 @@ from dataclasses import replace
 from pathlib import Path
 
 from qalyflow.catalogue import FORMATS, STAGES, WORKBOOK, call, stages_of
+from qalyflow.economics.effect_columns import WorkingTables
 from qalyflow.reports.canvas import save
 from qalyflow.reports.document import Figure, Paragraph, Report, Table
 from qalyflow.reports.fonts import font_cautions, texts_in_figure
 from qalyflow.reports.html import write_html
 from qalyflow.reports.look import Look
-from qalyflow.reports.sections.results import Results, caution_blocks
-from qalyflow.storage import StoredTables
+from qalyflow.reports.sections.results import Results, caution_blocks, perspective_blocks
 from qalyflow.study.study import Study
+from qalyflow.study.valuation import IN_QALYS, Effect
 
 
 def stage_report(results: Results, stage: str) -> Report:
@@ -24,6 +25,8 @@ def stage_report(results: Results, stage: str) -> Report:
     rounded = Paragraph(results.study.timing.note)
     if rounded.text and STAGES[stage].runs_model and rounded not in blocks:
         warned.append(rounded)
+    if STAGES[stage].runs_model:
+        warned += perspective_blocks(results.study)
     return Report(results.study.title, STAGES[stage].title, [*warned, *blocks])
 
 
@@ -40,12 +43,14 @@ def write_stage_report(
 
 
 def write_external_report(
-    source: str, willingness_to_pay: float, currency: str, folder: Path
+    source: str, willingness_to_pay: float, currency: str, folder: Path, effect: Effect = IN_QALYS
 ) -> None:
     from qalyflow.reports.sections import external
 
-    tables = StoredTables(folder)
-    look = Look({key: key for key in tables["summary"]["strategy"]}, currency, willingness_to_pay)
+    tables = WorkingTables(folder, effect)
+    look = Look(
+        {key: key for key in tables["summary"]["strategy"]}, currency, willingness_to_pay, effect
+    )
     report = Report("Cost-effectiveness analysis", source, list(external.blocks(look, tables)))
     _write(report, folder / "report", FORMATS, own_figures="0")
     _write_tables([report], folder / WORKBOOK)

@@ -31,7 +31,7 @@ MOST_POINTS = 6000
 
 
 def _plane_axes(axes: Axes, look: Look) -> None:
-    axes.set_xlabel(look.title(look.against("qalys")))
+    axes.set_xlabel(look.title(look.against(*look.effects)))
     axes.set_ylabel(look.title(look.against("cost")))
     axes.grid(visible=False)
     if look.compares:
@@ -81,10 +81,11 @@ def draw_frontier(look: Look, table: pd.DataFrame) -> Drawing:
 def draw_plane(look: Look, draws: pd.DataFrame) -> Drawing:
     legend = [*strategy_key(look, look.compared, points=True), reference_line(look.threshold)]
     drawing, (axes,) = frame(1, 3.6, legend if look.compares else [])
-    wide = draws.pivot(index="draw", columns="strategy", values=["qalys", "cost"])
+    axis = "qalys" if look.compares else look.effects[0]  # increments are gains
+    wide = draws.pivot(index="draw", columns="strategy", values=[axis, "cost"])
     first = next(iter(look.strategies))
     for key in look.compared:
-        x, y = (wide[name][key] - look.compares * wide[name][first] for name in ("qalys", "cost"))
+        x, y = (wide[name][key] - look.compares * wide[name][first] for name in (axis, "cost"))
         shown = slice(MOST_POINTS // len(look.compared))
         style: dict[str, Any] = {
             "color": look.colour(key),
@@ -194,7 +195,7 @@ def draw_map(look: Look, cells: pd.DataFrame, x_label: str, y_label: str) -> Dra
         )
     else:
         mesh = axes.pcolormesh(*edges, cells.astype(float), cmap="cividis", **grid)
-        drawing.colorbar(mesh, label=look.title("net_benefit"), format=Ticks())
+        drawing.colorbar(mesh, label=look.title(look.decisive), format=Ticks())
     for set_ticks, names, most in (
         (axes.set_xticks, cells.columns, 8),
         (axes.set_yticks, cells.index, 16),

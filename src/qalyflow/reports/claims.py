@@ -106,16 +106,21 @@ def doubt(look: Look, choice: Choice) -> str:
     )
 
 
-def open_signs(rows: pd.DataFrame) -> pd.Series:
+def open_signs(look: Look, rows: pd.DataFrame) -> pd.Series:
     """For each row, which increments are within their error of zero, in words."""
     names = [
-        " and ".join(["cost"] * bool(cost) + ["QALYs"] * bool(qalys))
+        " and ".join(["cost"] * bool(cost) + [look.amounts] * bool(qalys))
         for cost, qalys in zip(sign_is_open(rows, "cost"), sign_is_open(rows, "qalys"), strict=True)
     ]
     return pd.Series(names, index=rows.index, dtype=str).mask(rows["quadrant"] == "comparator", "")
 
 
-def missing_uncertainty(tables: Tables, has_distributions: bool = True) -> str:
+def unranked(look: Look) -> str:
+    """What follows from an increment whose sign is open."""
+    return ", so neither an ICER nor dominance is established" * look.has_effect
+
+
+def missing_uncertainty(look: Look, tables: Tables, has_distributions: bool = True) -> str:
     """Why the draws support no probabilistic claim at all, or nothing if they do."""
     if not has_distributions:
         return NOTHING_UNCERTAIN
@@ -125,8 +130,8 @@ def missing_uncertainty(tables: Tables, has_distributions: bool = True) -> str:
         return f"There is only one draw, and uncertainty needs many. {withheld}"
     if are_identical(draws):
         return (
-            f"All {len(draws):,} draws give the same costs and QALYs: no uncertainty reaches them."
-            f" {withheld}"
+            f"All {len(draws):,} draws give the same costs{f' and {look.amounts}' * look.has_effect}: no"
+            f" uncertainty reaches them. {withheld}"
         )
     return sentences(*(f"{text} {withheld}" for text in notes(tables, "only_noise")))
 

@@ -9,8 +9,10 @@ from typing import Any
 import pandas as pd
 
 from qalyflow.economics.frontier import ROUNDING
+from qalyflow.reports import effect_words
 from qalyflow.reports.document import Column, Number, decimals_for, numbers, texts
 from qalyflow.reports.text import distinct
+from qalyflow.study.valuation import IN_QALYS, Effect
 
 # Paul Tol's muted scheme, which readers with any common colour blindness can tell apart, and grey.
 PALETTE = (
@@ -45,6 +47,8 @@ class Look:
     strategies: Mapping[str, str]  # key to label; the comparator first
     currency: str
     willingness_to_pay: float
+    effect: Effect = IN_QALYS
+    excluded: tuple[str, ...] = ()  # the cost categories outside the perspective
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "strategies", distinct(self.strategies))
@@ -61,6 +65,58 @@ class Look:
     def compared(self) -> list[str]:
         """Those set against the comparator or, if it is alone, itself."""
         return list(self.strategies)[self.compares :]
+
+    @property
+    def has_effect(self) -> bool:
+        return bool(self.effect.of)
+
+    @property
+    def effects(self) -> tuple[str, ...]:
+        """The measure that prints the effect in its natural sign, if there is one."""
+        return ("qalys" if self.effect.is_qalys else "effect",) * self.has_effect
+
+    @property
+    def decisive(self) -> str:
+        """The measure by which strategies are ranked."""
+        return "net_benefit" if self.has_effect else "cost"
+
+    @property
+    def measures(self) -> tuple[str, ...]:
+        return ("cost", *self.effects, *["net_benefit"] * self.has_effect)
+
+    def outcomes(self, years: Iterable[float] = (1,)) -> list[str]:
+        """Life years are left out if they are the effect, or if the model's `years` are all 0."""
+        has_years = self.effect.of != ("life_years",) and any(years)
+        return ["cost", *self.effects, *["life_years"] * has_years]
+
+    @property
+    def amounts(self) -> str:
+        """Of the effect, as in `gains 2 QALYs`."""
+        return effect_words.amounts(self.effect)
+
+    def cost_with(self, conjunction: str) -> str:
+        """Such as `cost or QALYs`."""
+        return f"cost {conjunction} {self.amounts}" if self.has_effect else "cost"
+
+    def best(self, degree: str = "est", mean: str = "") -> str:
+        """Such as `highest net benefit`."""
+        return f"high{degree} {mean}net benefit" if self.has_effect else f"low{degree} {mean}cost"
+
+    @property
+    def per_effect(self) -> str:
+        return f"per {effect_words.gain(self.effect)}"
+
+    @property
+    def valuation(self) -> str:
+        """A sentence, without its full stop."""
+        if not self.has_effect:
+            return "The strategies are compared by cost alone"
+        gain = effect_words.gain(self.effect)
+        article = "a" if self.effect.is_qalys else "each"
+        return f"Net benefit values {article} {gain} at {self.money(self.willingness_to_pay)}"
+
+    def at_threshold(self, lead: str = " at ") -> str:
+        return f"{lead}{self.threshold}" * self.has_effect
 
     def named(self, strategy: str) -> str:
         """For a sentence, in which a label such as `No screening` would not stand out."""
@@ -97,7 +153,10 @@ class Look:
     def name(self, measure: str) -> str:
         """Such as `Incremental cost`."""
         own = measure.removeprefix("incremental_")
-        return sentence_case("incremental " * (own != measure) + _NAMES[own])
+        name = self.amounts if own == "effect" else _NAMES[own]
+        if measure == "incremental_effect" and self.effect.averted:
+            return sentence_case(f"{name} averted")
+        return sentence_case("incremental " * (own != measure) + name)
 
     def money(self, amount: float) -> str:
         number = Number(amount, decimals_for(abs(amount), 1, 2) if 0 < abs(amount) < 100 else 0)
@@ -105,13 +164,13 @@ class Look:
 
     @property
     def threshold(self) -> str:
-        return f"{self.money(self.willingness_to_pay)} per QALY"
+        return f"{self.money(self.willingness_to_pay)} {self.per_effect}"
 
     def names(self, keys: Iterable[str], title: str = "Strategy") -> Column:
         return texts(title, (self.strategies[key] for key in keys))
 
     def column(self, measure: str, values: Iterable[float], *spread: Iterable[float]) -> Column:
-        in_years = measure.endswith(("qalys", "life_years"))
+        in_years = measure.endswith(("qalys", "effect", "life_years"))
         return numbers(self.title(measure), values, *spread, least=3 * in_years)
 
     def with_error(self, table: pd.DataFrame, measure: str) -> Column:

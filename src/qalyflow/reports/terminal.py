@@ -10,36 +10,47 @@ import pandas as pd
 from qalyflow.economics.choice import Choice, Shift
 from qalyflow.reports import claims
 from qalyflow.reports.claims import Tables
+from qalyflow.reports.effect_words import amounts
 from qalyflow.reports.look import Look
 from qalyflow.reports.text import printable
+from qalyflow.study.valuation import IN_QALYS, Effect
 from qalyflow.study.variants import BASE_CASE
 
 
-def caveats(tables: Tables, headline: str, has_distributions: bool = True) -> list[str]:
+def caveats(
+    tables: Tables, headline: str, has_distributions: bool = True, effect: Effect = IN_QALYS
+) -> list[str]:
     """`headline` names the table that was printed."""
     if headline == "summary":
-        found = _of_decision(tables, has_distributions)
+        found = _of_decision(tables, has_distributions, effect)
     elif headline == "tornado":
         found = _of_bounds(tables)
     elif headline == "runs":
         runs = tables["runs"]
         solver = claims.solver_of_runs(runs, runs["scenario"], "scenario")
-        found = chain([solver], claims.idle_scenarios(runs), _of_scenarios(runs))
+        found = chain([solver], claims.idle_scenarios(runs), _of_scenarios(runs, effect))
     else:
         return []
     return [printable(text) for text in found if text]
 
 
-def _look(rows: pd.DataFrame) -> Look:
+def look_at(rows: pd.DataFrame, effect: Effect = IN_QALYS) -> Look:
     """By keys, as the printed tables are. No caveat names the willingness to pay."""
-    return Look({key: key for key in rows["strategy"]}, "", 0.0)
+    return Look({key: key for key in rows["strategy"]}, "", 0.0, effect)
 
 
-def _of_signs(rows: pd.DataFrame, names: pd.Series, noun: str) -> Iterator[str]:
-    if unsure := list(dict.fromkeys(names[claims.open_signs(rows) != ""])):
+def printed(table: pd.DataFrame, effect: Effect) -> pd.DataFrame:
+    """With the effect under its own name."""
+    name = printable(amounts(effect)).replace(" ", "_")
+    name = f"effect_{name}" if name in table else name
+    return table.rename(columns={"effect": name, "effect_se": f"{name}_se"})
+
+
+def _of_signs(look: Look, rows: pd.DataFrame, names: pd.Series, noun: str) -> Iterator[str]:
+    if unsure := list(dict.fromkeys(names[claims.open_signs(look, rows) != ""])):
         yield (
-            f"For {claims.some(unsure, noun)}, a difference from the comparator in cost or QALYs"
-            " could be Monte Carlo error alone, so neither an ICER nor dominance is established."
+            f"For {claims.some(unsure, noun)}, a difference from the comparator in"
+            f" {look.cost_with('or')} could be Monte Carlo error alone{claims.unranked(look)}."
         )
 
 
@@ -51,14 +62,15 @@ def _solver(tables: Tables) -> str:
     return claims.EXACT if claims.has_exact_draws(tables) else claims.SIMULATED
 
 
-def _of_decision(tables: Tables, has_distributions: bool) -> Iterator[str]:
+def _of_decision(tables: Tables, has_distributions: bool, effect: Effect) -> Iterator[str]:
     table = tables["incremental"]
+    look = look_at(table, effect)
     yield _solver(tables)
-    yield claims.doubt(_look(table), Choice.of(table))
-    yield from _of_signs(table, table["strategy"], "alternative")
+    yield claims.doubt(look, Choice.of(table))
+    yield from _of_signs(look, table, table["strategy"], "alternative")
     if "draws" in tables and len(tables["draws"]):
         yield (
-            claims.missing_uncertainty(tables, has_distributions)
+            claims.missing_uncertainty(look, tables, has_distributions)
             or claims.missing_choice_uncertainty(tables)
             or claims.draws_caveat(tables)
         )
@@ -66,7 +78,7 @@ def _of_decision(tables: Tables, has_distributions: bool) -> Iterator[str]:
 
 def _of_bounds(tables: Tables) -> Iterator[str]:
     runs = tables["runs"]
-    look, (_, shifts) = _look(runs), claims.shifts_at_bounds(runs)
+    look, (_, shifts) = look_at(runs), claims.shifts_at_bounds(runs)
     yield claims.solver_of_runs(runs, runs["parameter"].replace("", BASE_CASE), "parameter")
     bars = tables["tornado"]
     for strategy, own in bars[bars["measure"] == "net_benefit"].groupby("strategy", sort=False):
@@ -79,11 +91,11 @@ def _of_bounds(tables: Tables) -> Iterator[str]:
             yield claims.threshold_sentence(look, row, row["parameter"])
 
 
-def _of_scenarios(runs: pd.DataFrame) -> Iterator[str]:
+def _of_scenarios(runs: pd.DataFrame, effect: Effect) -> Iterator[str]:
     points = runs.groupby(["scenario", "setting", "setting_2"], sort=False)
     strategies = runs["strategy"].nunique()
     choices = {key: Choice.of(rows.head(strategies)) for key, rows in points}
-    yield claims.unsettled_base(_look(runs), choices.pop((BASE_CASE, "", "")), "scenario")
+    yield claims.unsettled_base(look_at(runs), choices.pop((BASE_CASE, "", "")), "scenario")
     if unsure := dict.fromkeys(key[0] for key, choice in choices.items() if not choice.is_settled):
         yield f"Monte Carlo error leaves the choice open in {claims.some(unsure, 'scenario')}."
-    yield from _of_signs(runs, runs["scenario"], "scenario")
+    yield from _of_signs(look_at(runs, effect), runs, runs["scenario"], "scenario")

@@ -14,7 +14,8 @@ import pandas as pd
 from tqdm import tqdm
 
 from qalyflow import sources
-from qalyflow.catalogue import STAGES, call, declared, needed_by
+from qalyflow.catalogue import SHARDS, STAGES, call, declared, needed_by
+from qalyflow.economics.effect_columns import WorkingTables, effect_writer
 from qalyflow.storage import StoredTables, TableWriter
 from qalyflow.study.fingerprint import stage_hash
 from qalyflow.study.study import Study
@@ -89,9 +90,16 @@ def opened(
 
     The stages that it needs have their folders in `data`, or else in its own.
     """
-    needed = {n: StoredTables((data or folder) / STAGES[n].folder) for n in needed_by(study, stage)}
+    needed = {
+        n: WorkingTables((data or folder) / STAGES[n].folder, study.effect)
+        for n in needed_by(study, stage)
+    }
     built_on = [tables[STAGES[n].tables[0]].attrs["input_hash"] for n, tables in needed.items()]
-    with TableWriter(folder, study.spec.seed) as out, sources.recording() as loaded:
+    if stage == SHARDS:  # they are work in progress, and are translated once they are merged
+        writer = TableWriter(folder, study.spec.seed)
+    else:
+        writer = effect_writer(folder, study.spec.seed, study.effect, len(study.strategies) > 1)
+    with writer as out, sources.recording() as loaded:
         sources.note_all(study.loaded)
         yield Run(study, out, threads or available_threads(), interpreted, needed)
         inputs = stage_hash(study, stage), sources.hash_contents(loaded), VERSION, *built_on

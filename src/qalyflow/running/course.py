@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from qalyflow.catalogue import BASE_COLUMNS
+from qalyflow.catalogue import BASE_COLUMNS, TREE_STATE
 from qalyflow.engines.seam import Layout, Model, Tallies
 
 PER = 100_000
@@ -47,6 +47,8 @@ def _tables(model: Model, sums: Tallies, people: float) -> Iterator[tuple[str, p
         names = {"from": states[origins][edge], "to": states[targets][edge]}
         columns = {"cycle": cycle, "time": times[cycle], **names, "count": counts}
         yield "transitions", pd.DataFrame(columns | {"share": counts / people})
+    if "by_state" in sums and not model.study.spec.model.is_tree_alone:
+        yield "by_state", _outcomes_by_state(layout, sums["by_state"] / people)
     if "age_time" in sums:
         yield "by_age", _by_state(layout, "age", sums["age_time"], sums["age_entries"])
     if "year_time" in sums:
@@ -57,6 +59,12 @@ def _tables(model: Model, sums: Tallies, people: float) -> Iterator[tuple[str, p
             "events",
             pd.DataFrame({"year": year, **names, "count": sums["events"][year, state, event]}),
         )
+
+
+def _outcomes_by_state(layout: Layout, means: np.ndarray) -> pd.DataFrame:
+    columns = zip(layout.columns, means.T, strict=False)
+    discounted = {name: values for name, values in columns if not name.endswith("_undiscounted")}
+    return pd.DataFrame({"state": [*layout.states, TREE_STATE][: len(means)], **discounted})
 
 
 def _by_state(
@@ -79,7 +87,7 @@ def _layout(layout: Layout) -> pd.DataFrame:
     rows = [("model", layout.kind, layout.people_noun)]
     for (name, label), dead in zip(layout.states.items(), layout.dead, strict=True):
         rows.append(("dead_state" if dead else "state", name, label))
-    named = {"cost": layout.categories, "count": layout.counts}
+    named = {"cost": layout.categories, "count": layout.counts, "outcome": layout.outcomes}
     for kind, labels in (named | {"measure": layout.measures, "event": layout.events}).items():
         rows += [(kind, name, label) for name, label in labels.items()]
     return pd.DataFrame(rows, columns=["kind", "name", "label"])

@@ -7,11 +7,12 @@ from pathlib import Path
 
 import pandas as pd
 
+from qalyflow.economics.effect_columns import effect_writer
 from qalyflow.economics.frontier import incremental
 from qalyflow.errors import Place, quoted
 from qalyflow.running.decision import analyse_draws
+from qalyflow.running.own_results import with_own_effect
 from qalyflow.sources import hash_file, hash_value
-from qalyflow.storage import TableWriter
 from qalyflow.tables.categories import Coding
 from qalyflow.tables.results.files import read_results
 from qalyflow.tables.results.request import Request, shown
@@ -27,8 +28,10 @@ def analyse_files(
         raise Place("--wtp").error(
             f"it is {willingness_to_pay:g}", "give the money that one QALY is worth"
         )
+    request, effect = with_own_effect(request)
     found, readings = read_results(request)
     table = _comparator_first(found.table, comparator, request.options.coding)
+    table = table.assign(qalys=effect.sign * table["qalys"])
     if "draw" in table:
         parameters = found.parameters.reindex(pd.Index(table["draw"].unique(), name="draw"))
         parameters = parameters.sort_index()
@@ -45,10 +48,13 @@ def analyse_files(
         source = f"{reading.path.name}: " * (len(readings) > 1)
         notes += [("reading", source * (i == 0) + text) for i, text in enumerate(reading.notes)]
         notes += [("caution", text) for text in reading.cautions]
+    if not effect.is_qalys:
+        notes = [(topic, text.replace("QALYs", effect.label)) for topic, text in notes]
     tables["notes"] = pd.DataFrame(notes, columns=["topic", "text"])
     settings = [request.columns, request.where, request.cost_unit, request.effect_unit]
     inputs = [*map(hash_file, request.files), willingness_to_pay, request.options, settings]
-    with TableWriter(folder, None, hash_value(inputs)) as out:
+    with effect_writer(folder, None, effect, len(tables["summary"]) > 1) as out:
+        out.input_hash = hash_value(inputs)
         for name, rows in tables.items():
             out.write(name, rows)
     return list(tables)

@@ -37,7 +37,8 @@ def noise_notes(run: Run, table: pd.DataFrame) -> list[tuple[str, str]]:
     people = study.population.count(study.spec.analyses.probabilistic.people)
     fixed = study.population.is_fixed(people)
     chance = "the luck of a draw's people" if fixed else "chance between the people of a draw"
-    benefit = f"{'incremental ' * compares}net benefit"
+    measure = "net benefit" if study.effect.of else "cost"
+    benefit = f"{'incremental ' * compares}{measure}"
     varies = f"varies between the {len(draws):,} draws by no more than {chance} could explain."
     if own.could_be_all and decisive.shows_no_uncertainty:
         return [("only_noise", f"The result {varies} {_CURE}")]
@@ -46,7 +47,7 @@ def noise_notes(run: Run, table: pd.DataFrame) -> list[tuple[str, str]]:
     share = decisive.share
     if len(study.strategies) > 2 and (among := _noise_among_winners(run, draws, people)):
         if among.could_be_all:
-            text = f"The gap in net benefit between the leading strategies {varies} {_CURE}"
+            text = f"The gap in {measure} between the leading strategies {varies} {_CURE}"
             return [("only_noise_in_choice", text)]
         share = max(share, among.share)
     if not share:

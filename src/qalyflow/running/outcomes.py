@@ -147,7 +147,7 @@ def _batch_of(model: Model, studies: Sequence[tuple[Study, str]]) -> Batch:
 
 def _variant_table(model: Model, moments: Moments, price: float, solver: str) -> pd.DataFrame:
     summary, table = decision_tables(model, moments, price)
-    increments = table.drop(columns=["strategy", "cost", "qalys"])
+    increments = table.drop(columns=summary.columns, errors="ignore")
     return pd.concat([summary, increments], axis=1).assign(wtp=price, solver=solver)
 
 
@@ -159,7 +159,7 @@ def people_table(chunk: Chunk) -> pa.Table:
         "person": np.repeat(people[0].first + np.arange(count), strategies),
         "strategy": pa.array(list(study.strategies)).take(np.tile(np.arange(strategies), count)),
     }
-    taken = {"draw", *columns, *chunk.case.model.layout.columns}
+    taken = {"draw", "effect", "effect_undiscounted", *columns, *chunk.case.model.layout.columns}
     for name in study.population.attributes:
         column = np.column_stack([some.attributes[name] for some in people]).ravel()
         if study.population.file and name in study.population.file.ids:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from qalyflow.catalogue import OUTCOMES
+from qalyflow.economics.frontier import incremental
 from qalyflow.economics.uncertainty import standard_error
 from qalyflow.engines.batch import Chunk
 from qalyflow.study.study import Study
@@ -16,6 +18,10 @@ MOST_SAMPLED = 100_000
 BINS = 30
 GROUPS = 10
 PERCENTILES = {"min": 0, "p2_5": 2.5, "p25": 25, "median": 50, "p75": 75, "p97_5": 97.5, "max": 100}
+_INCREMENTS = [
+    *(f"incremental_{name}{end}" for name in ("cost", "qalys") for end in ("", "_se")),
+    *("quadrant", "pairwise_icer", "degrees_of_freedom"),
+]
 
 
 @dataclass(frozen=True)
@@ -36,12 +42,13 @@ def sample_of(chunk: Chunk) -> Sample:
 
 def variation_tables(study: Study, samples: list[Sample]) -> dict[str, pd.DataFrame]:
     outcomes = np.concatenate([sample.outcomes for sample in samples], axis=1)
-    benefit = _compared_benefit(study, outcomes)
-    lucks = [_compared_benefit(study, s.luck) for s in samples if s.luck is not None]
+    lucks = [_compared(study, s.luck) for s in samples if s.luck is not None]
+    compared = _compared(study, outcomes)
     luck = np.concatenate(lucks, axis=1) if lucks else None
     spread, density = [], []
     for name, values in zip(OUTCOMES, np.moveaxis(outcomes, 2, 0), strict=True):
-        edges = _bin_edges(values)
+        sign = study.effect.sign if name == "qalys" else 1  # the long tail is of the natural sign
+        edges = np.sort(sign * _bin_edges(sign * values))
         for strategy, own in zip(study.strategies, values, strict=True):
             percentiles = dict(
                 zip(PERCENTILES, np.percentile(own, list(PERCENTILES.values())), strict=True)
@@ -57,10 +64,16 @@ def variation_tables(study: Study, samples: list[Sample]) -> dict[str, pd.DataFr
         for name in samples[0].attributes
         if name not in {*study.population.age_copies, *(file.ids if file else ())}
         for row in _by_attribute(
-            study, name, np.concatenate([s.attributes[name] for s in samples]), benefit, luck
+            study,
+            name,
+            np.concatenate([s.attributes[name] for s in samples]),
+            outcomes,
+            compared,
+            luck,
         )
     ]
     columns = ["attribute", "group", "value", "people", "strategy", "net_benefit", "se"]
+    columns += ["cost", "qalys", *_INCREMENTS * (len(study.strategies) > 1)]
     return {
         "spread": pd.DataFrame(spread),
         "density": pd.concat(density, ignore_index=True),
@@ -75,35 +88,56 @@ def _bin_edges(values: np.ndarray) -> np.ndarray:
     return np.linspace(low - margin, high + margin, BINS + 1)
 
 
-def _compared_benefit(study: Study, outcomes: np.ndarray) -> np.ndarray:
-    """Net benefit against the comparator, or its own if it is alone."""
-    benefit = study.willingness_to_pay * outcomes[..., 1] - outcomes[..., 0]
-    return benefit[1:] - benefit[0] if len(benefit) > 1 else benefit
+def _compared(study: Study, outcomes: np.ndarray) -> np.ndarray:
+    """Cost, effect and net benefit against the comparator, or its own if it is alone."""
+    cost, effect = outcomes[..., 0], outcomes[..., 1]
+    own = np.stack([cost, effect, study.willingness_to_pay * effect - cost], axis=-1)
+    return own[1:] - own[0] if len(own) > 1 else own
 
 
 def _by_attribute(
-    study: Study, name: str, column: np.ndarray, benefit: np.ndarray, luck: np.ndarray | None
-) -> list[tuple]:
-    """The mean benefit by level, or by tenth."""
+    study: Study,
+    name: str,
+    column: np.ndarray,
+    outcomes: np.ndarray,
+    compared: np.ndarray,
+    luck: np.ndarray | None,
+) -> list[dict[str, object]]:
+    """Means and increments by level, or by tenth."""
     levels, group = np.unique(column, return_inverse=True)
     labels = study.population.categories.get(name)
     if len(levels) == 1 or (labels and len(levels) > 3 * GROUPS):
         return []
     if not labels and len(levels) > GROUPS:
         group = np.searchsorted(np.quantile(column, np.arange(1, GROUPS) / GROUPS), column)
-    strategies = list(study.strategies)[-len(benefit) :]
+    strategies = list(study.strategies)[-len(compared) :]
     groups = [group == number for number in np.unique(group)]
     spans = _span_names([(column[members].min(), column[members].max()) for members in groups])
-    rows = []
+    rows: list[Any] = []
     for members, span in zip(groups, spans, strict=True):
-        values, gains = column[members], benefit[:, members].T
+        values, gains = column[members], compared[:, members].swapaxes(0, 1)
         label, middle = (labels[values[0]], np.nan) if labels else (span, values.mean())
         if luck is None:
             errors = standard_error(gains)
         else:
             errors = np.sqrt((luck[:, members] ** 2).mean(axis=(1, 2)) / len(values))
-        for estimate in zip(strategies, gains.mean(axis=0), errors, strict=True):
-            rows.append((name, label, middle, len(values), *estimate))
+        means = outcomes[:, members, :2].mean(axis=1)
+        table = pd.DataFrame(
+            {"strategy": list(study.strategies), "cost": means[:, 0], "qalys": means[:, 1]}
+        )
+        table = incremental(table, study.willingness_to_pay).tail(len(strategies))
+        table = table.assign(
+            attribute=name,
+            group=label,
+            value=middle,
+            people=len(values),
+            net_benefit=gains[..., 2].mean(axis=0),
+            se=errors[:, 2],
+            incremental_cost_se=errors[:, 0],
+            incremental_qalys_se=errors[:, 1],
+            degrees_of_freedom=len(values) - 1 if luck is None else len(values) * luck.shape[2],
+        )
+        rows += table.to_dict("records")
     return rows
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from qalyflow import sources
+from qalyflow.catalogue import EXACT_TABLES
 from qalyflow.checks.verification import verify
 from qalyflow.economics.frontier import incremental
 from qalyflow.engines.build import build_model
@@ -44,10 +45,11 @@ def _write_exact_base_case(run: Run) -> None:
     solutions = comparable_cohort(model)
     if solutions and all(solution.is_exact for solution in solutions):
         summary = means_table(model, np.array([solution.outcomes for solution in solutions]))
+        course = course_tables(model, [one.tallies for one in solutions], 1.0)
         run.write(
             exact_summary=summary,
             exact_incremental=incremental(summary, run.study.willingness_to_pay),
-            exact_trace=course_tables(model, [one.tallies for one in solutions], 1.0)["trace"],
+            **{f"exact_{name}": course[name] for name in EXACT_TABLES if name in course},
         )
 
 

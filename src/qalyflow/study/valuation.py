@@ -26,6 +26,7 @@ class Effect:
         return self.of == (QALYS,) and not self.averted
 
 
+IN_QALYS = Effect((QALYS,), "QALYs")
 _LABELS = {QALYS: "QALYs", LIFE_YEARS: "Life years"}
 
 

@@ -65,7 +65,7 @@ class CycleRunner(Runner):
         few, many = INTERPRETED_COPIES if self.interpreted else COPIES
         for copies in (few, many):
             attributes = {name: np.full(copies, value) for name, value in person.items()}
-            outcomes = np.empty((copies, len(self.layout.columns)))
+            outcomes = np.zeros((copies, len(self.layout.columns)))
             people = People(BASE_DRAW, 0, copies, attributes)
             tallies, _ = self._run_arm(arm, people, outcomes, True, self.interpreted)
             if (outcomes == outcomes[0]).all():
@@ -81,4 +81,5 @@ class CycleRunner(Runner):
             method += f", {copies:,} times over because chance plays a part"
         method += ". This is not the mean of a varied population, which the microsimulation gives."
         means = outcomes[0] + (outcomes - outcomes[0]).mean(axis=0)
-        return Cohort(means, {n: t / copies for n, t in tallies.items()}, method, is_exact=False)
+        shares = {name: sums / copies for name, sums in tallies.items()}
+        return self.valued(Cohort(means, shares, method, is_exact=False))

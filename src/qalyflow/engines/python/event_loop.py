@@ -16,6 +16,7 @@ from qalyflow.engines.python.life import (
     Record,
     add_product,
     begin_life,
+    counted_cost,
     declared,
     do_nothing,
     end_life,
@@ -173,7 +174,7 @@ def accrue_within_step(life: Life, until: float) -> None:
     for category in range(len(life.cost_rates)):
         rate = life.cost_rates[category, 0]
         add_product(life, CATEGORIES + category, cost_years, life.cost_discount * rate)
-        yearly_cost += rate
+        yearly_cost += counted_cost(life, category, rate)
     add_product(life, COST, cost_years, life.cost_discount * yearly_cost)
     add_product(life, COST + UNDISCOUNTED, years, yearly_cost)
     life.cost_discount *= cost_factor
@@ -238,10 +239,10 @@ def _log(log: Any, rows: int, life: Life, before: tuple[int, float, float]) -> i
         row = log[rows]
         row.person, row.event, row.time = life.index, life.event, life.now
         row.origin, row.target = before[0], life.state
-        row.cost_rate, row.utility = (
-            life.cost_rates.sum(),
-            life.utility,
-        )
+        yearly_cost = 0.0
+        for category in range(len(life.cost_rates)):
+            yearly_cost += counted_cost(life, category, life.cost_rates[category, 0])
+        row.cost_rate, row.utility = yearly_cost, life.utility
         row.cost = life.totals[COST + UNDISCOUNTED, 0] - before[1]
         row.qalys = life.totals[QALYS + UNDISCOUNTED, 0] - before[2]
     return rows + 1

@@ -168,4 +168,5 @@ class EventRunner(Runner):
         if not isinstance(process, MarkovProcess):
             raise place.error("`cohort` returns something else", "return a MarkovProcess")
         curves = self.study.curves(values)
-        return solve_process(process, self.layout, times, curves, place)
+        excludes = self.study.spec.perspective.excludes
+        return self.valued(solve_process(process, self.layout, times, curves, place, excludes))

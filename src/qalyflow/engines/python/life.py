@@ -29,7 +29,9 @@ BLOCKS = 8  # of four random numbers each, that one vectorised pass makes for on
 BULK = 4 * BLOCKS
 
 
-def life_fields(columns: int, categories: int, streams: int, buffered: bool) -> Fields:
+def life_fields(
+    columns: int, categories: int, streams: int, buffered: bool, excludes: bool
+) -> Fields:
     """People who run side by side need no `buffered` streams: they are vectorised as it is."""
     numbers = "now alive cost_discount effect_discount horizon"
     counts = "index person first draw seed unit_utility blocks faulty"
@@ -38,6 +40,7 @@ def life_fields(columns: int, categories: int, streams: int, buffered: bool) -> 
         *((name, "i8", None) for name in counts.split()),
         ("totals", "f8", columns),
         ("cost_rates", "f8", categories),
+        ("counted", "f8", categories * excludes),  # 1 within the perspective, and else 0
         ("stream_ids", "i8", streams),
         ("used", "i8", streams),
         ("ready", "i8", streams * buffered),  # how many of the stream's numbers have been made
@@ -202,12 +205,18 @@ def add_product(life: Life, column: int, amount: float, factor: float) -> None:
     life.totals[at(column), 0] = fma(amount, factor, life.totals[at(column), 0])
 
 
+def counted_cost(life: Life, category: int, amount: float) -> float:
+    """What the perspective counts of it. Where it excludes nothing, this compiles to nothing."""
+    return amount * life.counted[at(category), 0] if len(life.counted) else amount
+
+
 def add_cost(life: Life, category: int, amount: float) -> None:
     """A cost that falls now."""
     declared(category, len(life.cost_rates), "cost category")
-    add_product(life, COST, finite(amount), life.cost_discount)
+    counted = counted_cost(life, category, finite(amount))
+    add_product(life, COST, counted, life.cost_discount)
     add_product(life, CATEGORIES + category, amount, life.cost_discount)
-    life.totals[COST + UNDISCOUNTED, 0] += amount
+    life.totals[COST + UNDISCOUNTED, 0] += counted
 
 
 def add_qalys(life: Life, amount: float) -> None:

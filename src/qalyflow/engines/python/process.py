@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Collection
 
 import numpy as np
 
@@ -31,11 +32,12 @@ def solve_process(
     edges: np.ndarray,
     curves: tuple[Curve, Curve],
     place: Place,
+    excludes: Collection[str] = (),
 ) -> Cohort:
     """`edges` are the times of its tallies, from 0 to the horizon."""
     from scipy.linalg import expm
 
-    rates, shares, rewards = _read(process, layout, place)
+    rates, shares, rewards = _read(process, layout, place, excludes)
     size, horizon, steps = len(rates), edges[-1], discount_steps(*curves)
     origins, targets = np.array(layout.edges).T
     # The column of `steps` with each outcome's rate; 0 stands for no discounting.
@@ -61,7 +63,7 @@ def solve_process(
 
 
 def _read(
-    process: MarkovProcess, layout: Layout, place: Place
+    process: MarkovProcess, layout: Layout, place: Place, excludes: Collection[str]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The generator, the starting shares, and the yearly rewards by state and column."""
     size, alive = len(layout.states), ~np.array(layout.dead)
@@ -74,7 +76,9 @@ def _read(
         for category, amounts in process.costs.items():
             column = CATEGORIES + range(len(layout.categories))[category]
             rewards[:, column] = np.where(alive, np.reshape(amounts, size), 0)
-            rewards[:, COST] += rewards[:, column]
+            rewards[:, COST] += rewards[:, column] * (
+                list(layout.categories)[category] not in excludes
+            )
     except (ValueError, TypeError, IndexError):
         raise place.error(
             "the process does not fit the model",

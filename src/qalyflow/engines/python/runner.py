@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import types
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -20,7 +20,8 @@ from qalyflow.engines.python.category_tests import refuse_unknown_categories
 from qalyflow.engines.python.life import Fields, life_fields
 from qalyflow.engines.python.loading import PLAIN_STEPS, Source
 from qalyflow.engines.python.records import ArrayView, as_record, set_field, side_by_side
-from qalyflow.engines.seam import Layout, Moves, NotExact, People, Simulated, Tallies
+from qalyflow.engines.python.valuation import check_valuation, named_outcomes, put_effect
+from qalyflow.engines.seam import Cohort, Layout, Moves, NotExact, People, Simulated, Tallies
 from qalyflow.engines.streams import stream_id
 from qalyflow.errors import InputError, Place, Problems
 from qalyflow.formulas.operators import Value
@@ -54,7 +55,10 @@ class Runner:
     def __init__(self, study: Study, source: Source, interpreted: bool, unit_utility: bool) -> None:
         self.study, self.source, self.interpreted = study, source, interpreted
         self.declaration = declaration = source.declaration
-        self.layout, self.times = self._layout(), self._times()
+        own, self.times = self._layout(), self._times()
+        check_valuation(study, own)
+        self.layout = replace(own, outcomes=named_outcomes(study, source.names))
+        excludes = study.spec.perspective.excludes
         refuse_unknown_categories(source.category_uses, study)
         attributes = study.population.attributes
         for name in attributes.keys() & declaration._fields.keys():
@@ -64,8 +68,11 @@ class Runner:
         kinds = dict.fromkeys(["_age", *sorted(attributes)], float) | declaration._fields
         person: Fields = [(n, "f8" if kind is float else "i8", None) for n, kind in kinds.items()]
         person.append(("_index", "i8", None))
-        sizes = len(self.layout.columns), len(declaration._costs), len(declaration._streams)
-        life = life_fields(*sizes, buffered=self.lanes == 1) + self._own_fields()
+        sizes = len(own.columns), len(declaration._costs), len(declaration._streams)
+        life = (
+            life_fields(*sizes, buffered=self.lanes == 1, excludes=bool(excludes))
+            + self._own_fields()
+        )
         self._dtypes = {
             n: (side_by_side(life, n), side_by_side(person, n)) for n in (1, self.lanes)
         }
@@ -73,6 +80,7 @@ class Runner:
             "seed": study.spec.seed,
             "horizon": study.timing.horizon,
             "unit_utility": unit_utility,
+            "counted": [name not in excludes for name in own.categories if excludes],
             "stream_ids": [stream_id(f"model:{name}") for name in declaration._streams],
         }
         self.chunk = max(self.lives_at_once // len(study.strategies), 1024)
@@ -163,7 +171,14 @@ class Runner:
             self._run_arm(arm, some, own, detail, self.interpreted)
             for arm, some, own in zip(prepared, people, outcomes, strict=True)
         ]
+        for values in (outcomes, *(tallies["accrual"] for tallies, _ in details if tallies)):
+            put_effect(self.study, self.layout, values)
         return Simulated(outcomes, [t for t, _ in details if t], [m for _, m in details if m])
+
+    def valued(self, solution: Cohort) -> Cohort:
+        for values in (solution.outcomes, solution.tallies["accrual"]):
+            put_effect(self.study, self.layout, values)
+        return solution
 
     def check_values(self, values: Values, strategy: str) -> None:
         problems = Problems()

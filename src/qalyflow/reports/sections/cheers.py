@@ -53,6 +53,10 @@ _ITEMS = (
 def checklist(results: Results) -> Table:
     study = results.study
     items = [list(item) for item in _ITEMS]
+    if study.spec.perspective.label:
+        items[7][1:] = ["Opening lines", "Why this perspective"]
+    if study.effect.of != ("qalys",):
+        items[12][2] = "How the outcomes were valued" if study.effect.of else "Why costs alone"
     if not study.population.attributes:
         items[4][2] = "Who the people are: the study gives them no attributes"
     if results["deterministic"]["by_attribute"].empty:

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 from qalyflow.reports.claims import COHORT
 from qalyflow.reports.document import Block, Heading, Paragraph, Table, numbers, texts
-from qalyflow.reports.sections import course, decision
-from qalyflow.reports.sections.results import Results, notes
+from qalyflow.reports.sections import breakdown, course, decision
+from qalyflow.reports.sections.results import Results, look_of, notes
 from qalyflow.study.variants import cohort_changes
 
 ANALYSIS = "cohort analysis"
@@ -16,9 +15,7 @@ ANALYSIS = "cohort analysis"
 
 def blocks(results: Results) -> Iterator[Block]:
     tables, changes = results["cohort"], cohort_changes(results.study)
-    look = replace(
-        results.look, willingness_to_pay=results.study.patched(changes).willingness_to_pay
-    )
+    look = look_of(results.study.patched(changes))
     yield Heading("Results")
     yield from map(Paragraph, notes(tables, "method"))
     if tables["summary"].empty:
@@ -30,8 +27,7 @@ def blocks(results: Results) -> Iterator[Block]:
     yield from decision.outcome_blocks(look, tables, "02", ANALYSIS)
     if len(look.strategies) > 2:
         yield from decision.frontier_blocks(look, tables["incremental"], "02", ANALYSIS)
-    yield from decision.cost_blocks(look, tables, "02", figure=False)
-    yield from decision.count_blocks(look, tables, "02")
+    yield from breakdown.blocks(look, tables, "02", cost_figure=False)
     yield Heading("Over time")
     yield from course.diagram_blocks(tables, "02")
     yield from course.trace_blocks(look, tables, "02", "the cohort")
@@ -39,9 +35,9 @@ def blocks(results: Results) -> Iterator[Block]:
     if len(cycles):
         yield Heading("Cycle length")
         columns = [texts("Cycle", cycles["cycle"]), look.names(cycles["strategy"])]
-        columns += [numbers(look.title(n), cycles[n], least=5) for n in ("life_years", "qalys")]
+        columns += [numbers(look.title(n), cycles[n], least=5) for n in look.outcomes()[:0:-1]]
         columns += [look.column("cost", cycles["cost"])]
-        if look.compares:
+        if look.compares and look.has_effect:
             others = cycles["strategy"].isin(look.compared)
             columns.append(
                 look.column(

@@ -13,8 +13,6 @@ from qalyflow.reports.curves import Panel, draw_panels, xy
 from qalyflow.reports.document import Block, Column, Figure, Number, Paragraph, Table, texts
 from qalyflow.reports.look import Look
 
-MEASURES = ("cost", "qalys", "net_benefit")
-
 
 def compared_rows(look: Look, table: pd.DataFrame, measure: str) -> pd.DataFrame:
     return table[
@@ -40,7 +38,7 @@ def blocks(
             unit,
             from_zero=False,
         )
-        for m in MEASURES
+        for m in look.measures
     ]
     yield Figure(
         f"{number}_convergence",
@@ -49,7 +47,7 @@ def blocks(
         partial(draw_panels, look, panels),
     )
 
-    moved = {m: compared_rows(look, running, m).dropna(subset="moved") for m in MEASURES}
+    moved = {m: compared_rows(look, running, m).dropna(subset="moved") for m in look.measures}
     worst = pd.DataFrame({m: rows.groupby("count")["moved"].max() for m, rows in moved.items()})
     stable = (worst < STABLE).all(axis=1)
     yield Paragraph(_verdict(look, running, unit, stable.iloc[-1], from_file))
@@ -63,7 +61,7 @@ def blocks(
                     look.name(look.against(m)),
                     [Number(v, 2, True) for v in worst[m]],
                 )
-                for m in MEASURES
+                for m in look.measures
             ),
             texts(f"All under {STABLE:.0%}", ("yes" if flag else "no" for flag in stable)),
         ],
@@ -73,14 +71,15 @@ def blocks(
 
 
 def _verdict(look: Look, running: pd.DataFrame, unit: str, stable: bool, from_file: bool) -> str:
-    means = f"the mean {'increments in ' * look.compares}cost, QALYs and net benefit"
+    names = f"cost, {look.amounts} and net benefit" if look.has_effect else "cost"
+    means = f"the mean {'increments in ' * look.compares}{names}"
     if not stable:
-        text = f"still moves one of {means} by {STABLE:.0%} or more."
+        text = f"still moves {'one of ' * look.has_effect}{means} by {STABLE:.0%} or more."
         text += " The rows of the file differ, so that need not be chance." * from_file
     else:
         # A last block may move little by luck, so the errors have the last word.
         last = running[running["count"] == running["count"].max()]
-        rows = pd.concat(compared_rows(look, last, measure) for measure in MEASURES)
+        rows = pd.concat(compared_rows(look, last, measure) for measure in look.measures)
         is_wide = (Z_95 * rows["se"] > STABLE * rows["mean"].abs()).any()
         text = f"moves {means} by under {STABLE:.0%}"
         text += f", but a 95% band is still wider than ±{STABLE:.0%}." if is_wide else "."

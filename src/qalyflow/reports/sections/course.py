@@ -7,7 +7,6 @@ from functools import partial
 
 import pandas as pd
 
-from qalyflow.catalogue import OUTCOMES
 from qalyflow.reports.curves import MOST_PANELS, Panel, draw_panels, xy
 from qalyflow.reports.diagram import MOST_BOXES, draw_diagram
 from qalyflow.reports.document import Block, Figure, Table, numbers, texts
@@ -36,7 +35,7 @@ def diagram_blocks(tables: Tables, number: str) -> Iterator[Block]:
         arrows = arrows or [
             ("Person", "Each cycle"),
             ("Each cycle", "Costs"),
-            ("Each cycle", "QALYs"),
+            ("Each cycle", "Health"),
         ]
         states = {box: box for arrow in arrows for box in arrow}
         caption = "The parts of the model, and what acts on what in each cycle."
@@ -85,8 +84,11 @@ def trace_blocks(look: Look, tables: Tables, number: str, of: str = "people") ->
 
 def accrual_blocks(look: Look, tables: Tables, number: str) -> Iterator[Block]:
     accrual = tables["accrual"]
-    summed = accrual.assign(**accrual.groupby("strategy")[list(OUTCOMES)].cumsum())
-    panels = [Panel(look.title(name), xy(summed, "time", name), YEARS) for name in OUTCOMES]
+    summed = accrual.assign(**accrual.groupby("strategy")[look.outcomes()].cumsum())
+    panels = [
+        Panel(look.title(name), xy(summed, "time", name), YEARS)
+        for name in look.outcomes(accrual["life_years"])
+    ]
     caption = "Discounted outcomes per person, as they add up over time."
     yield Figure(f"{number}_accrual", caption, partial(draw_panels, look, panels))
 

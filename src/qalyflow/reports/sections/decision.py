@@ -7,11 +7,16 @@ from functools import partial
 
 import pandas as pd
 
-from qalyflow.catalogue import OUTCOMES
 from qalyflow.economics.choice import Choice
-from qalyflow.economics.frontier import DOMINATED, FRONTIER, ROUNDING, best_strategy
-from qalyflow.reports import claims
-from qalyflow.reports.charts import draw_by_strategy, draw_frontier
+from qalyflow.economics.frontier import (
+    DOMINATED,
+    FRONTIER,
+    ROUNDING,
+    best_strategy,
+    merge_near_ties,
+)
+from qalyflow.reports import claims, effect_words
+from qalyflow.reports.charts import draw_frontier
 from qalyflow.reports.document import (
     Block,
     Cell,
@@ -24,12 +29,9 @@ from qalyflow.reports.document import (
     texts,
 )
 from qalyflow.reports.look import Look
-from qalyflow.reports.sections.results import Tables, labels, people_noun
-from qalyflow.reports.text import distinct
+from qalyflow.reports.sections.results import Tables
 
 ERRORS = "Monte Carlo standard errors are in brackets."
-PER = 1000
-MOST_COST_PANELS = 8
 
 
 def icer_column(look: Look, rows: pd.DataFrame) -> Column:
@@ -39,30 +41,37 @@ def icer_column(look: Look, rows: pd.DataFrame) -> Column:
         if pd.isna(icer)
         else Number(icer, 0 if icer >= 100 else 2)
         for icer, quadrant, unsure in zip(
-            rows["pairwise_icer"], rows["quadrant"], claims.open_signs(rows), strict=True
+            rows["pairwise_icer"], rows["quadrant"], claims.open_signs(look, rows), strict=True
         )
     ]
-    return Column(look.in_money("ICER", "per QALY"), cells)
+    return Column(look.in_money("ICER", look.per_effect), cells)
 
 
 def increment_columns(look: Look, rows: pd.DataFrame, errors: bool = True) -> list[Column]:
-    cost, qalys, benefit = (
+    columns = [
         look.with_error(rows, name) if errors else look.column(name, rows[name])
-        for name in ("incremental_cost", "incremental_qalys", "incremental_net_benefit")
+        for name in (f"incremental_{measure}" for measure in look.measures)
+    ]
+    return [*columns[:2], icer_column(look, rows), columns[2]] if look.has_effect else columns
+
+
+def increment_note(look: Look, rows: pd.DataFrame) -> str:
+    if not look.has_effect:
+        return ""
+    either, unit = look.cost_with("or"), effect_words.unit(look.effect)
+    saving = (
+        f" Where cost falls and {look.amounts} rise, the ICER is the saving for each {unit} added."
+        if look.effect.averted
+        else f" Where {look.cost_with('and')} both fall, the ICER is the saving for each {unit}"
+        " given up."
     )
-    return [cost, qalys, icer_column(look, rows), benefit]
-
-
-def increment_note(rows: pd.DataFrame) -> str:
-    unsure, has_ratio = claims.open_signs(rows) != "", rows["pairwise_icer"].notna()
+    unsure, has_ratio = claims.open_signs(look, rows) != "", rows["pairwise_icer"].notna()
     remarks = {
-        " Where cost and QALYs both fall, the ICER is the saving for each QALY given up.": (
-            rows["quadrant"] == "less costly, less effective"
-        ),
-        " † Not established: the difference in cost or QALYs could be Monte Carlo error alone.": (
+        saving: rows["quadrant"] == "less costly, less effective",
+        f" † Not established: the difference in {either} could be Monte Carlo error alone.": (
             unsure & ~has_ratio
         ),
-        " An ICER is unreliable where the difference in cost or QALYs could be Monte Carlo error"
+        f" An ICER is unreliable where the difference in {either} could be Monte Carlo error"
         f" alone, as in {int((unsure & has_ratio).sum()):,} of these rows.": unsure & has_ratio,
     }
     return "".join(text for text, applies in remarks.items() if applies.any())
@@ -72,22 +81,25 @@ def finding(look: Look, table: pd.DataFrame) -> str:
     """The decision in plain sentences."""
     first = table.iloc[0]
     if not look.compares:
+        verb = "leads to" if look.effect.averted else "yields"
+        health = "".join(f" and {verb} {rounded(first[n], 4)} {look.amounts}" for n in look.effects)
         return (
-            f"{look.comparator} costs {look.money(first['cost'])} and yields"
-            f" {rounded(first['qalys'], 4)} QALYs per person. With one strategy there is no"
-            " comparison."
+            f"{look.comparator} costs {look.money(first['cost'])}{health} per person. With one"
+            " strategy there is no comparison."
         )
     choice, others = Choice.of(table), table.iloc[1:]
     rival = others[others["strategy"] == best_strategy(others, look.willingness_to_pay)]
     verdict = f"{look.all_named(choice.leaders)} {'has' if len(choice.leaders) == 1 else 'share'}"
-    of_all = "higher net benefit" if len(choice.leaders) == 1 else "same net benefit"
+    of_all = (
+        look.best("er") if len(choice.leaders) == 1 else f"same {look.name(look.decisive).lower()}"
+    )
     if len(table) > 2:
-        of_all = f"highest net benefit of the {len(table):,} strategies"
+        of_all = f"{look.best()} of the {len(table):,} strategies"
+    basis = look.at_threshold("At a willingness to pay of ") or "On costs alone"
     return claims.sentences(
-        f"At a willingness to pay of {look.threshold}, {verdict} the {of_all}"
-        f"{' in this run' * (not choice.is_settled)}.",
+        f"{basis}, {verdict} the {of_all}{' in this run' * (not choice.is_settled)}.",
         claims.doubt(look, choice) or _lead(look, choice),
-        _against(look, rival.iloc[0], claims.open_signs(rival).iloc[0]),
+        _against(look, rival.iloc[0], claims.open_signs(look, rival).iloc[0]),
     )
 
 
@@ -106,26 +118,31 @@ def _lead(look: Look, choice: Choice) -> str:
 def _against(look: Look, row: pd.Series, open_signs: str) -> str:
     cost, qalys = row["incremental_cost"], row["incremental_qalys"]
     money = f"{'costs' if cost > 0 else 'saves'} {look.money(abs(cost))}{' more' * int(cost > 0)}"
-    health = f"{'gains' if qalys > 0 else 'loses'} {rounded(abs(qalys))} QALYs"
+    averted, unit = look.effect.averted, effect_words.unit(look.effect)
+    better, worse = ("averts", "adds") if averted else ("gains", "loses")
+    health = f"{better if qalys > 0 else worse} {rounded(abs(qalys))} {look.amounts}"
+    health = health if qalys else f"{'leads to' if averted else 'yields'} the same {look.amounts}"
     text = (
         f"Against {look.comparator}, {look.named(row['strategy'])}"
-        f" {money if cost else 'costs the same'} and {health if qalys else 'yields the same QALYs'}"
-        " per person"
+        f" {money if cost else 'costs the same'}{f' and {health}' * look.has_effect} per person"
     )
     if open_signs:
         text += (
-            f", but the difference in {open_signs} could be Monte Carlo error alone, so neither an"
-            " ICER nor dominance is established"
+            f", but the difference in {open_signs} could be Monte Carlo error alone"
+            + claims.unranked(look)
         )
     elif not pd.isna(row["pairwise_icer"]):
+        gained = "" if averted or unit.endswith("ed") else " gained"
         ratio = look.money(row["pairwise_icer"])
         text += (
-            f": an ICER of {ratio} per QALY gained"
+            f": an ICER of {ratio} {look.per_effect}{gained}"
             if qalys > 0
-            else f": {ratio} saved per QALY lost"
+            else f": {ratio} saved per {unit} {'added' if averted else 'lost'}"
         )
-    elif row["quadrant"] != "equal":
+    elif row["quadrant"] != "equal" and look.has_effect:
         text += f", so it is {row['quadrant']}"
+    if not look.has_effect:
+        return f"{text}."
     error = row.get("incremental_net_benefit_se", 0)
     is_shown = error > ROUNDING * abs(row["net_benefit"])
     return (
@@ -137,9 +154,9 @@ def _against(look: Look, row: pd.Series, open_signs: str) -> str:
 def outcome_blocks(look: Look, tables: Tables, number: str, analysis: str) -> Iterator[Block]:
     """`number` starts the names of its sheets and figures."""
     summary, table = tables["summary"], tables["incremental"]
-    errors = summary[summary.columns.intersection([f"{name}_se" for name in OUTCOMES])]
+    outcomes = look.outcomes(summary.get("life_years", ()))
+    errors = summary[summary.columns.intersection([f"{name}_se" for name in outcomes])]
     note = ERRORS if errors.to_numpy().any() else ""
-    outcomes = [name for name in OUTCOMES if name in summary]
     columns = [
         look.names(summary["strategy"]),
         *(look.with_error(summary, name) for name in outcomes),
@@ -155,27 +172,46 @@ def outcome_blocks(look: Look, tables: Tables, number: str, analysis: str) -> It
         f"{number} Increments",
         f"Each strategy against {look.comparator}, {analysis}.",
         [look.names(others["strategy"]), *increment_columns(look, others)],
-        f"Net benefit values a QALY at {look.money(look.willingness_to_pay)}. "
+        f"{look.valuation}. "
         + note.replace("Monte Carlo standard", "Paired Monte Carlo standard")
-        + increment_note(others),
+        + increment_note(look, others),
     )
+
+
+def _ranking(look: Look, rows: pd.DataFrame, number: str, analysis: str) -> Table:
+    columns = [
+        Column(
+            "Rank",
+            [Number(rank) for rank in pd.Series(merge_near_ties(rows["cost"])).rank(method="min")],
+        ),
+        look.names(rows["strategy"]),
+        look.column("cost", rows["cost"]),
+        numbers(
+            look.in_money("Above the cheapest"), merge_near_ties(rows["cost"]) - rows["cost"].min()
+        ),
+    ]
+    note = "The order is that of this run's means." * Choice.of(rows.sort_index()).has_error
+    return Table(f"{number} Ranking", f"The strategies by cost, {analysis}.", columns, note)
 
 
 def frontier_blocks(look: Look, table: pd.DataFrame, number: str, analysis: str) -> Iterator[Block]:
     if not look.compares:
         return
     rows = table.sort_values(["cost", "qalys"], ascending=[True, False], kind="stable")
+    if not look.has_effect:
+        yield _ranking(look, rows, number, analysis)
+        return
     names = {FRONTIER: "On the frontier", DOMINATED: "Dominated"}
     yield Table(
         f"{number} Frontier",
         f"The cost-effectiveness frontier, {analysis}.",
         [
             look.names(rows["strategy"]),
-            *(look.column(name, rows[name]) for name in ("cost", "qalys", "net_benefit")),
+            *(look.column(name, rows[name]) for name in look.measures),
             texts(
                 "Status", (names.get(status, "Extendedly dominated") for status in rows["status"])
             ),
-            numbers(look.in_money("ICER", "per QALY"), rows["icer"]),
+            numbers(look.in_money("ICER", look.per_effect), rows["icer"]),
         ],
         "In order of cost. Each ICER is against the next cheaper strategy on the frontier."
         + " Status and ICER are those of this run's means, and leave out their Monte Carlo error."
@@ -185,55 +221,3 @@ def frontier_blocks(look: Look, table: pd.DataFrame, number: str, analysis: str)
         f"The strategies on the cost-effectiveness plane, against {look.comparator}, {analysis}."
     )
     yield Figure(f"{number}_frontier", caption, partial(draw_frontier, look, table))
-
-
-def cost_blocks(look: Look, tables: Tables, number: str, figure: bool = True) -> Iterator[Block]:
-    summary, categories = tables["summary"], labels(tables, "cost")
-    if len(categories) < 2:
-        return
-    has_total = any(label.strip().lower().startswith("total") for label in categories.values())
-    total = "All categories" if has_total else "Total"
-    parts = {
-        label: summary[f"cost_{name}"] for name, label in distinct(categories, [total]).items()
-    }
-    rows = pd.DataFrame(parts | {total: summary["cost"]}).set_axis(
-        summary["strategy"].map(look.strategies)
-    )
-    rows = rows if len(rows) > len(parts) else rows.T
-    title = "Strategy" if len(summary) > len(parts) else "Category"
-    caption = look.in_money("Discounted cost per person by category") + "."
-    digits = 3 if rows.abs().max(axis=None) < 100 else -9
-    columns = [texts(title, rows.index), *(numbers(str(n), rows[n], digits=digits) for n in rows)]
-    yield Table(f"{number} Costs by category", caption, columns)
-    if figure:
-        panels = dict(list(parts.items())[:MOST_COST_PANELS])
-        caption += f" The first {len(panels)} of {len(parts)} are shown." * (
-            len(panels) < len(parts)
-        )
-        draw = partial(
-            draw_by_strategy, look, list(summary["strategy"]), panels, look.title("cost")
-        )
-        yield Figure(f"{number}_costs", caption + " Each panel has its own scale.", draw)
-
-
-def count_blocks(look: Look, tables: Tables, number: str) -> Iterator[Block]:
-    summary, counts = tables["summary"], labels(tables, "count")
-    if not counts or summary[[f"count_{name}" for name in counts]].isna().all(axis=None):
-        return
-    per = f"per {PER:,} {people_noun(tables)}"
-    values = {label: PER * summary[f"count_{name}"] for name, label in counts.items()}
-    columns = [look.names(summary["strategy"]), *(numbers(n, v) for n, v in values.items())]
-    yield Table(f"{number} Counts", f"Counts {per}, over the whole horizon.", columns)
-    if not look.compares:
-        return
-    changes = {}
-    for label, column in values.items():
-        change = column.iloc[1:] - column.iloc[0]
-        averted = (change <= 0).all() and change.any()
-        changes[f"{label} {'averted' if averted else 'added'}"] = -change if averted else change
-    caption = f"Changes against {look.comparator}, {per}."
-    columns = [look.names(look.compared), *(numbers(n, v) for n, v in changes.items())]
-    yield Table(f"{number} Changes in counts", caption, columns)
-    yield Figure(
-        f"{number}_counts", caption, partial(draw_by_strategy, look, look.compared, changes, per)
-    )

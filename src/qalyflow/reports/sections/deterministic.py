@@ -21,10 +21,11 @@ from qalyflow.reports.document import (
     texts,
 )
 from qalyflow.reports.look import Look, counted, sentence_case
-from qalyflow.reports.sections import convergence, course, decision
+from qalyflow.reports.sections import breakdown, convergence, course, decision
 from qalyflow.reports.sections.results import Results, Tables, labels, notes, people_noun
 
 ANALYSIS = "base case"
+MOST_SUBGROUP_ROWS = 60  # in print; the workbook has them all
 
 
 def blocks(results: Results) -> Iterator[Block]:
@@ -70,8 +71,7 @@ def finding(results: Results) -> str:
 def base_case_blocks(look: Look, tables: Tables, number: str = "03") -> Iterator[Block]:
     yield from decision.outcome_blocks(look, tables, number, ANALYSIS)
     yield from decision.frontier_blocks(look, tables["incremental"], number, ANALYSIS)
-    yield from decision.cost_blocks(look, tables, number)
-    yield from decision.count_blocks(look, tables, number)
+    yield from breakdown.blocks(look, tables, number)
 
 
 def _by_row(look: Look, title: str, rows: pd.DataFrame, column: str) -> Column:
@@ -83,6 +83,7 @@ def _by_row(look: Look, title: str, rows: pd.DataFrame, column: str) -> Column:
 def agreement_blocks(look: Look, tables: Tables) -> Iterator[Block]:
     rows = tables["agreement"]
     if len(rows):
+        rows = rows[rows["measure"].isin(look.outcomes(tables["summary"]["life_years"]))]
         titles = {
             "cohort": "Cohort solution",
             "microsimulation": "Microsimulation",
@@ -108,6 +109,7 @@ def agreement_blocks(look: Look, tables: Tables) -> Iterator[Block]:
 
 def _spread_blocks(look: Look, tables: Tables) -> Iterator[Block]:
     spread, density = tables["spread"], tables["density"]
+    spread = spread[spread["measure"].isin(look.outcomes(tables["summary"]["life_years"]))]
     density = density.assign(middle=(density["low"] + density["high"]) / 2)
     density["share"] = density["density"] * (density["high"] - density["low"])
     panels = [
@@ -118,9 +120,12 @@ def _spread_blocks(look: Look, tables: Tables) -> Iterator[Block]:
             percent=True,
             steps=True,
         )
-        for name in ("cost", "qalys")
+        for name in ("cost", *look.effects)
     ]
-    caption = "Densities of discounted cost and QALYs per person, up to their 99.5th percentiles."
+    caption = (
+        f"Densities of discounted {look.cost_with('and')} per person, up to "
+        f"{'their 99.5th percentiles' if look.has_effect else 'the 99.5th percentile'}."
+    )
     yield Figure(
         "03_densities",
         caption,
@@ -137,10 +142,12 @@ def _spread_blocks(look: Look, tables: Tables) -> Iterator[Block]:
 
 
 def attribute_blocks(look: Look, tables: Tables) -> Iterator[Block]:
-    table, panels = tables["by_attribute"], []
+    table, panels, measure = tables["by_attribute"], [], look.against(look.decisive)
+    # The column `net_benefit` is already against the comparator. With costs alone it is a saving.
+    table = table.assign(shown=table["net_benefit"] * (1 if look.has_effect else -1))
     for name, rows in table.groupby("attribute", sort=False):
         x = "group" if rows["value"].isna().any() else "value"
-        points = xy(rows, x, "net_benefit", "se" if len(look.compared) <= 3 else None)
+        points = xy(rows, x, "shown", "se" if len(look.compared) <= 3 else None)
         panels.append(
             Panel(
                 "",
@@ -152,9 +159,9 @@ def attribute_blocks(look: Look, tables: Tables) -> Iterator[Block]:
             )
         )
     if panels:
-        title = look.title(look.against("net_benefit"))
+        title = look.title(measure)
         caption = (
-            f"{look.name(look.against('net_benefit'))} by each attribute at the start; a continuous"
+            f"{look.name(measure)} by each attribute at the start; a continuous"
             " one is cut into tenths."
         )
         if table["se"].any():
@@ -169,12 +176,26 @@ def attribute_blocks(look: Look, tables: Tables) -> Iterator[Block]:
             texts("Group", table["group"]),
             look.names(table["strategy"]),
         ]
-        columns.append(look.column(look.against("net_benefit"), table["net_benefit"], table["se"]))
-        yield Table("03 By attribute", f"{title} by attribute.", columns, printed=False)
+        if "quadrant" not in table:  # one strategy, or the table of an earlier release
+            columns.append(look.column(measure, table["shown"], table["se"]))
+            yield Table("03 By attribute", f"{title} by attribute.", columns, printed=False)
+            return
+        table = table.assign(
+            incremental_net_benefit=table["net_benefit"], incremental_net_benefit_se=table["se"]
+        )
+        columns.insert(2, Column("People", [Number(count) for count in table["people"]]))
+        note = decision.ERRORS * bool(table["se"].any()) + decision.increment_note(look, table)
+        yield Table(
+            "03 By attribute",
+            f"Each strategy against {look.comparator}, by subgroup.",
+            [*columns, *decision.increment_columns(look, table)],
+            note.strip(),
+            printed=len(table) <= MOST_SUBGROUP_ROWS,
+        )
 
 
 def pairing_blocks(look: Look, tables: Tables) -> Iterator[Block]:
-    rows = convergence.compared_rows(look, tables["precision"], "net_benefit")
+    rows = convergence.compared_rows(look, tables["precision"], look.decisive)
     factors = (rows["unpaired_se"] / rows["se"])[rows["se"] > 0].dropna()
     if len(factors):
         span = " to ".join(
@@ -182,12 +203,12 @@ def pairing_blocks(look: Look, tables: Tables) -> Iterator[Block]:
         )
         yield Paragraph(
             "Every strategy is run with the same random numbers. Independent runs would have"
-            f" {span} times the standard error of incremental net benefit."
+            f" {span} times the standard error of incremental {look.name(look.decisive).lower()}."
         )
 
 
 def _precision_blocks(look: Look, table: pd.DataFrame, from_file: bool) -> Iterator[Block]:
-    rows = pd.concat(convergence.compared_rows(look, table, m) for m in convergence.MEASURES)
+    rows = pd.concat(convergence.compared_rows(look, table, m) for m in look.measures)
     titles = {
         "mean": "Mean",
         "se": "Standard error",
@@ -205,6 +226,8 @@ def _precision_blocks(look: Look, table: pd.DataFrame, from_file: bool) -> Itera
             *(_by_row(look, title, rows, column) for column, title in titles.items()),
             Column("People needed", [Number(count) for count in rows["people_needed"]]),
         ],
-        "The wanted half-width is 1% of the mean, unless the study sets a precision for net"
-        " benefit." + " The people needed are whole runs of the file." * from_file,
+        "The wanted half-width is 1% of the mean"
+        + ", unless the study sets a precision for net benefit" * look.has_effect
+        + "."
+        + " The people needed are whole runs of the file." * from_file,
     )

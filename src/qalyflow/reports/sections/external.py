@@ -23,7 +23,7 @@ MOST_TABULATED = 30
 def blocks(look: Look, tables: Tables) -> Iterator[Block]:
     has_draws = len(tables["draws"]) > 0
     analysis = probabilistic.ANALYSIS if has_draws else "as given"
-    missing = claims.missing_uncertainty(tables) if has_draws else NO_DRAWS
+    missing = claims.missing_uncertainty(look, tables) if has_draws else NO_DRAWS
     yield from (Paragraph(f"Caution: {text}") for text in notes(tables, "caution"))
     yield Heading("Findings")
     yield Paragraph(decision.finding(look, tables["incremental"]))

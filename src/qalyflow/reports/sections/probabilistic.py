@@ -90,13 +90,13 @@ def finding(look: Look, tables: Tables, with_doubt: bool = True) -> str:
     draws, caveat = tables["draws"]["draw"].nunique(), claims.draws_caveat(tables)
     if not look.compares:
         rows = tables["intervals"].set_index("measure")
-        cost, qalys = (
+        cost, *effect = (
             look.column(m, *rows.loc[[m], ["mean", "low", "high"]].T.to_numpy()).cells[0]
-            for m in ("cost", "qalys")
+            for m in ("cost", *look.effects)
         )
+        s, health = "s" * len(effect), "".join(f" and {one} for {look.amounts}" for one in effect)
         return claims.sentences(
-            f"Over {draws:,} draws, the means and 95% intervals are {cost} for cost and {qalys} for"
-            " QALYs.",
+            f"Over {draws:,} draws, the mean{s} and 95% interval{s} are {cost} for cost{health}.",
             caveat,
         )
     if missing := claims.missing_choice_uncertainty(tables):
@@ -107,7 +107,9 @@ def finding(look: Look, tables: Tables, with_doubt: bool = True) -> str:
     if len(choice.leaders) > 1:
         verdict = f"{who} tie for best on average, and are best in {chance} of them"
     else:
-        average = "is best on average" if choice.is_settled else "has the highest mean net benefit"
+        average = (
+            "is best on average" if choice.is_settled else f"has the {look.best(mean='mean ')}"
+        )
         verdict = f"{who} {average}, and {'is ' * (not choice.is_settled)}best in {chance} of them"
     worth = (
         f"Removing all uncertainty would be worth {evpi}."
@@ -140,22 +142,33 @@ def uncertainty_blocks(look: Look, tables: Tables) -> Iterator[Block]:
                 yield look.column(measure, rows["mean"], rows["low"], rows["high"])
 
     note = "In brackets, the 2.5% and 97.5% quantiles of the draws."
-    columns = list(interval_columns(list(look.strategies), "cost", "qalys", "life_years"))
+    columns = list(
+        interval_columns(
+            list(look.strategies), *look.outcomes(tables["summary"].get("life_years", ()))
+        )
+    )
     yield Table("04 Intervals", "Probabilistic means and 95% intervals.", columns, note)
     if claims.missing_choice_uncertainty(tables):
         return
     against = f", against {look.comparator}" if look.compares else ""
     if look.compares:
-        columns = list(interval_columns(look.compared, *map(look.against, convergence.MEASURES)))
-        titles = {
-            "share_dominant": "Draws dominant",
-            "share_cost_effective": "Draws cost-effective",
-        }
+        columns = list(interval_columns(look.compared, *map(look.against, look.measures)))
+        titles = (
+            {
+                "share_dominant": "Draws dominant",
+                "share_cost_effective": "Draws cost-effective",
+            }
+            if look.has_effect
+            else {"share_cost_effective": "Draws cheaper"}
+        )
         columns += [
             Column(title, [percent(share) for share in shares[name]])
             for name, title in titles.items()
         ]
         yield Table("04 Increment intervals", f"Probabilistic increments{against}.", columns, note)
+    if not look.has_effect:
+        yield from _cheapest_blocks(look, tables)
+        return
     caption = (
         f"The cost-effectiveness plane{against}. Each dot is a draw; the outlined marks are means."
     )
@@ -164,7 +177,7 @@ def uncertainty_blocks(look: Look, tables: Tables) -> Iterator[Block]:
         return
 
     curves = tables["acceptability"]
-    axis, mark = look.in_money("Willingness to pay", "per QALY"), [look.willingness_to_pay]
+    axis, mark = look.in_money("Willingness to pay", look.per_effect), [look.willingness_to_pay]
     best = curves.assign(probability=curves["probability"].where(curves["on_frontier"]))
     panels = [
         Panel(
@@ -191,22 +204,20 @@ def uncertainty_blocks(look: Look, tables: Tables) -> Iterator[Block]:
     yield Table("04 Acceptability", "Acceptability and expected loss.", columns, printed=False)
 
 
-def information_blocks(look: Look, tables: Tables, label: Callable[[str], str]) -> Iterator[Block]:
-    curves, information, parts = (
-        tables[n] for n in ("acceptability", "information", "partial_information")
-    )
-    axis, evpi = (
-        look.in_money("Willingness to pay", "per QALY"),
-        _at_threshold(look, information)["evpi"].iloc[0],
-    )
-    draws, worth = tables["draws"]["draw"].nunique(), _evpi_in_words(look, tables)
-    estimate = (
-        worth or f"estimated as 0, since none of the {draws:,} draws favours another strategy"
-    )
-    yield Paragraph(
-        f"At {look.threshold}, the expected value of perfect information (EVPI) is {estimate}. It"
-        " is the expected loss of choosing the strategy that is best on average."
-    )
+def _cheapest_blocks(look: Look, tables: Tables) -> Iterator[Block]:
+    if look.compares:
+        rows = _at_threshold(look, tables["acceptability"])
+        columns = [
+            look.names(rows["strategy"]),
+            Column("Probability of being cheapest", [percent(p) for p in rows["probability"]]),
+            numbers(look.in_money("Expected loss"), rows["expected_loss"]),
+        ]
+        yield Table("04 Cheapest", "The chance of costing least, with ties shared.", columns)
+
+
+def _information_curves(look: Look, tables: Tables) -> Iterator[Block]:
+    curves, information = tables["acceptability"], tables["information"]
+    axis = look.in_money("Willingness to pay", look.per_effect)
     mark = [look.willingness_to_pay]
     panels = [
         Panel("Expected loss", xy(curves, "wtp", "expected_loss"), axis, marks=mark),
@@ -223,6 +234,22 @@ def information_blocks(look: Look, tables: Tables, label: Callable[[str], str]) 
         numbers(look.in_money("EVPI"), information["evpi"]),
     ]
     yield Table("04 EVPI", "The expected value of perfect information.", columns, printed=False)
+
+
+def information_blocks(look: Look, tables: Tables, label: Callable[[str], str]) -> Iterator[Block]:
+    parts = tables["partial_information"]
+    evpi = _at_threshold(look, tables["information"])["evpi"].iloc[0]
+    draws, worth = tables["draws"]["draw"].nunique(), _evpi_in_words(look, tables)
+    estimate = (
+        worth or f"estimated as 0, since none of the {draws:,} draws favours another strategy"
+    )
+    yield Paragraph(
+        f"{look.at_threshold('At ') or 'On costs alone'}, the expected value of perfect information"
+        f" (EVPI) is {estimate}."
+        " It is the expected loss of choosing the strategy that is best on average."
+    )
+    if look.has_effect:
+        yield from _information_curves(look, tables)
     if parts.empty:
         if draws < LEAST_DRAWS:
             yield Paragraph(f"The value of single parameters (EVPPI) needs {LEAST_DRAWS} draws.")
@@ -241,7 +268,7 @@ def information_blocks(look: Look, tables: Tables, label: Callable[[str], str]) 
         )
     else:
         caption = (
-            f"The value of learning one parameter or group (EVPPI) at {look.threshold}, by spline"
+            f"The value of learning one parameter or group (EVPPI){look.at_threshold()}, by spline"
             " regression, whose error is not estimated."
         )
         caption += " The estimates for the others are lower." * (len(valued) < len(parts))
@@ -257,4 +284,4 @@ def information_blocks(look: Look, tables: Tables, label: Callable[[str], str]) 
             texts("Names", rows["parameters"]),
             numbers(title, rows["evppi"]),
         ]
-        yield Table(name, f"EVPPI at {look.threshold}.", columns, printed=rows is valued)
+        yield Table(name, f"EVPPI{look.at_threshold()}.", columns, printed=rows is valued)

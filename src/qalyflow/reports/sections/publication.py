@@ -10,6 +10,7 @@ from qalyflow.reports import claims
 from qalyflow.reports.document import Block, Heading, Paragraph, Table, texts
 from qalyflow.reports.look import counted, listed
 from qalyflow.reports.sections import (
+    breakdown,
     cheers,
     course,
     decision,
@@ -45,7 +46,7 @@ def blocks(results: Results) -> Iterator[Block]:
         yield Heading("Univariate analysis", 2)
         yield Paragraph(f"{univariate.method(results)} {univariate.finding(results)}")
         yield from univariate.tornado_figures(
-            results, univariate.leading_strategy(results), "net_benefit"
+            results, univariate.leading_strategy(results), look.decisive
         )
     if len(results["univariate"]["thresholds"]):
         yield Heading("Thresholds", 2)
@@ -108,7 +109,7 @@ def _simulated_check(results: Results) -> Iterator[Block]:
     yield from map(Paragraph, notes(tables, "fixed_people"))
     yield from deterministic.agreement_blocks(look, tables)
     if results["publication"]["exact_summary"].isna().any(axis=None):
-        yield from decision.count_blocks(look, tables, "03")
+        yield from breakdown.count_blocks(look, tables, "03")
     yield from deterministic.attribute_blocks(look, tables)
 
 

@@ -5,22 +5,42 @@ from __future__ import annotations
 from functools import cached_property
 from pathlib import Path
 
-from qalyflow.catalogue import STAGES
-from qalyflow.reports.claims import Tables, missing_uncertainty, notes
+from qalyflow.catalogue import EXACT_TABLES, STAGES
+from qalyflow.economics.effect_columns import WorkingTables
+from qalyflow.reports.claims import Tables, missing_uncertainty, notes, sentences
 from qalyflow.reports.document import Paragraph
-from qalyflow.reports.look import Look, counted, sentence_case
+from qalyflow.reports.look import Look, counted, listed, sentence_case
 from qalyflow.reports.text import distinct
-from qalyflow.storage import StoredTables
 from qalyflow.study.study import Study
 
 __all__ = ["Results", "Tables", "caution_blocks", "labels", "notes", "people_noun"]
 
 
+def look_of(study: Study) -> Look:
+    spec = study.spec
+    excluded = tuple(spec.perspective.excludes)
+    return Look(study.strategies, spec.currency, study.willingness_to_pay, study.effect, excluded)
+
+
+def perspective_blocks(study: Study) -> list[Paragraph]:
+    given = study.spec.perspective
+    text = sentences(
+        f"The perspective is “{given.label}”." * bool(given.label),
+        f"Total costs leave out {listed(f'“{name}”' for name in given.excludes)}."
+        if given.excludes
+        else "",
+    )
+    return [Paragraph(text)] if text else []
+
+
 class Results:
     def __init__(self, study: Study, folder: Path) -> None:
         self.study = study
-        self.look = Look(study.strategies, study.spec.currency, study.willingness_to_pay)
-        self._stages = {name: StoredTables(folder / stage.folder) for name, stage in STAGES.items()}
+        self.look = look_of(study)
+        self._stages = {
+            name: WorkingTables(folder / stage.folder, study.effect)
+            for name, stage in STAGES.items()
+        }
 
     def __getitem__(self, stage: str) -> Tables:
         return self._stages[stage]
@@ -40,13 +60,17 @@ class Results:
         stored = self["publication"]
         if "exact_summary" not in stored or stored["exact_summary"].empty:
             return None
-        tables = {name: stored[f"exact_{name}"] for name in ("summary", "incremental", "trace")}
+        tables = {
+            name: stored[f"exact_{name}"] for name in EXACT_TABLES if f"exact_{name}" in stored
+        }
         return tables | {"layout": self["deterministic"]["layout"]}
 
     @cached_property
     def missing_uncertainty(self) -> str:
         """Why no probabilistic claim can be made, or nothing."""
-        return missing_uncertainty(self["probabilistic"], bool(self.study.parameters.distributions))
+        return missing_uncertainty(
+            self.look, self["probabilistic"], bool(self.study.parameters.distributions)
+        )
 
     @cached_property
     def parameter_labels(self) -> dict[str, str]:

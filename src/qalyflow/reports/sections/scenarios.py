@@ -23,7 +23,7 @@ from qalyflow.reports.document import (
 )
 from qalyflow.reports.look import Look
 from qalyflow.reports.sections.decision import increment_columns, increment_note
-from qalyflow.reports.sections.results import Results
+from qalyflow.reports.sections.results import Results, perspective_blocks
 from qalyflow.reports.text import distinct
 from qalyflow.study.study import Study
 from qalyflow.study.variants import BASE_CASE, all_variants, corners, variants_of
@@ -57,7 +57,8 @@ def _standing(choice: Choice, strategy: str) -> str:
 def _outcome_columns(look: Look, rows: pd.DataFrame) -> list[Column]:
     if not look.compares:
         return [
-            look.column(name, rows[name]) for name in ("cost", "qalys", "life_years", "net_benefit")
+            look.column(name, rows[name])
+            for name in (*look.outcomes(rows["life_years"]), *look.measures[2:])
         ]
     named = [look.names(rows["strategy"])] if len(look.compared) > 1 else []
     return [*named, *increment_columns(look, rows, errors=False)]
@@ -97,14 +98,14 @@ def comparison_blocks(results: Results) -> Iterator[Block]:
     for name in results.study.spec.scenarios:
         ends = corners(variants_of(results.study, name))
         patched = [results.study.patched(variant.changes) for variant in ends]
-        for text in _new_notes(results.study, patched):
+        own = patched[0]
+        changes_view = own.spec.perspective != results.study.spec.perspective
+        said = [one.text for one in perspective_blocks(own)] or ["Total costs leave out nothing."]
+        for text in [*said * changes_view, *_new_notes(results.study, patched)]:
             yield Paragraph(f"In “{labels[name]}”: {text}")
     rows = _comparable(look, runs)
     columns = [texts("Scenario", rows["scenario"].map(labels)), *_outcome_columns(look, rows)]
-    note = (
-        f"Net benefit values a QALY at {look.money(look.willingness_to_pay)}, unless the scenario"
-        " changes that."
-    )
+    note = look.valuation + ", unless the scenario changes that" * look.has_effect + "."
     if len(look.compared) > 1:
         marks = [_standing(choices[row.scenario], row.strategy) for row in rows.itertuples()]
         columns.append(texts("Best", marks))
@@ -116,9 +117,9 @@ def comparison_blocks(results: Results) -> Iterator[Block]:
         if look.compares
         else "Outcomes in each scenario."
     )
-    yield Table("06 Scenarios", caption, columns, note + increment_note(rows))
+    yield Table("06 Scenarios", caption, columns, note + increment_note(look, rows))
     columns = [texts("Scenario", runs["scenario"].map(labels)), look.names(runs["strategy"])]
-    columns += [look.with_error(runs, name) for name in ("cost", "qalys", "life_years")]
+    columns += [look.with_error(runs, name) for name in look.outcomes(runs["life_years"])]
     yield Table(
         "06 Scenario outcomes",
         "The outcomes of each strategy in each scenario.",
@@ -159,7 +160,7 @@ def sweeps(results: Results) -> Iterator[tuple[str, list[Block]]]:
         runs_by_point = [rows.iloc[first : first + size] for first in range(0, len(rows), size)]
         choices = [Choice.of(own) for own in runs_by_point]
         if len(axes) == 1:
-            measure, numeric = look.against("net_benefit"), rows["value"].notna().all()
+            measure, numeric = look.against(look.decisive), rows["value"].notna().all()
             points = xy(
                 shown.sort_values("value", kind="stable") if numeric else shown,
                 "value" if numeric else "x",
@@ -172,15 +173,17 @@ def sweeps(results: Results) -> Iterator[tuple[str, list[Block]]]:
         else:
             cells = {
                 (own["y"].iloc[0], own["x"].iloc[0]): (
-                    choice.leaders[0] if look.compares else own["net_benefit"].iloc[0]
+                    choice.leaders[0] if look.compares else own[look.decisive].iloc[0]
                 )
                 for own, choice in zip(runs_by_point, choices, strict=True)
             }
             grid = pd.Series(cells).unstack().loc[rows["y"].unique(), rows["x"].unique()]
-            caption = (
-                f"{labels[name]}: {'the strategy with the highest' if look.compares else 'the'} net"
-                " benefit."
+            mapped = (
+                f"strategy with the {look.best()}"
+                if look.compares
+                else look.name(look.decisive).lower()
             )
+            caption = f"{labels[name]}: the {mapped}."
             draw = partial(draw_map, look, grid, *axes.values())
         caption += _sweep_doubts(choices)
         keys = [
@@ -196,7 +199,7 @@ def sweeps(results: Results) -> Iterator[tuple[str, list[Block]]]:
             f"06 Sweep {number}",
             f"{labels[name]}: the values.",
             columns,
-            increment_note(shown).strip(),
+            increment_note(look, shown).strip(),
             len(shown) <= 40,
         )
         yield labels[name], [Figure(f"06_sweep_{number}", caption, draw), table]

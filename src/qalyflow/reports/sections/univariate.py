@@ -9,7 +9,6 @@ import pandas as pd
 
 from qalyflow.economics.choice import Shift, errors_allowed
 from qalyflow.economics.frontier import best_strategy
-from qalyflow.economics.sensitivity import MEASURES
 from qalyflow.reports import claims
 from qalyflow.reports.charts import draw_tornado
 from qalyflow.reports.document import (
@@ -52,13 +51,12 @@ def blocks(results: Results) -> Iterator[Block]:
         )
         if shown != look.compared:
             yield Paragraph(
-                "The figures show the alternative with the highest net benefit. The workbook has"
-                " all."
+                f"The figures show the alternative with the {look.best()}. The workbook has all."
             )
         _, shifts = claims.shifts_at_bounds(results["univariate"]["runs"])
         for strategy in look.compared:
             if strategy in shown:
-                yield from tornado_figures(results, strategy, *MEASURES)
+                yield from tornado_figures(results, strategy, *reversed(look.measures))
             yield bounds_table(results, strategy, shifts, printed=strategy in shown)
     if len(results["univariate"]["thresholds"]):
         yield Heading("Thresholds")
@@ -98,9 +96,9 @@ def _has_error(results: Results, strategy: str, measure: str) -> bool:
 
 def finding(results: Results) -> str:
     look, strategy = results.look, leading_strategy(results)
-    bars = _bars(results, strategy, "net_benefit")
-    what = f"the {look.name(look.against('net_benefit')).lower()}{_of(results, strategy)}"
-    in_run = " in this run" * _has_error(results, strategy, "net_benefit")
+    bars = _bars(results, strategy, look.decisive)
+    what = f"the {look.name(look.against(look.decisive)).lower()}{_of(results, strategy)}"
+    in_run = " in this run" * _has_error(results, strategy, look.decisive)
     runs = results["univariate"]["runs"]
     if bars["swing"].max() > 0:
         names, close = claims.widest_bars(bars, runs)
@@ -153,7 +151,7 @@ def _whiskers(bars: pd.DataFrame) -> str:
 def bounds_table(
     results: Results, strategy: str, shifts: Mapping[str, Shift], printed: bool
 ) -> Table:
-    look, bars = results.look, _bars(results, strategy, "net_benefit")
+    look, bars = results.look, _bars(results, strategy, results.look.decisive)
     columns = [texts("Parameter", map(results.label, bars["parameter"]))]
     columns += [
         Column(end.title(), [rounded(value, 4) for value in bars[end]]) for end in ("low", "high")
@@ -162,7 +160,7 @@ def bounds_table(
     has_errors = bool(bars.filter(like="_se").to_numpy().any())
     for name, title in titles.items():
         errors = [bars[f"{name}_se"]] if has_errors else []
-        columns.append(Column(title, look.column("net_benefit", bars[name], *errors).cells))
+        columns.append(Column(title, look.column(look.decisive, bars[name], *errors).cells))
     allowed = errors_allowed(results["univariate"]["runs"]).max()
     remarks = [
         ", ".join(
@@ -175,7 +173,7 @@ def bounds_table(
     ]
     return Table(
         f"05 Bounds {list(look.strategies).index(strategy) + 1}",
-        f"{look.title(look.against('net_benefit'))}{_of(results, strategy)}, at the bounds of each"
+        f"{look.title(look.against(look.decisive))}{_of(results, strategy)}, at the bounds of each"
         " parameter.",
         [*columns, *([texts("Remark", remarks)] if any(remarks) else [])],
         f"The base case of this analysis is {look.money(bars['base'].iloc[0])}."
@@ -211,7 +209,7 @@ def threshold_blocks(results: Results) -> Iterator[Block]:
         look.names(rows["best_above"], "Best above"),
     ]
     in_run = " in this run" * bool("has_error" not in rows or rows["has_error"].any())
-    caption = f"The values at which the best strategy changes{in_run}, at {look.threshold}."
+    caption = f"The values at which the best strategy changes{in_run}{look.at_threshold(', at ')}."
     yield Table(
         "05 Thresholds",
         caption,

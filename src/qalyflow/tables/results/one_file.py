@@ -23,6 +23,8 @@ from qalyflow.tables.results.request import Found, Request, shown
 from qalyflow.tables.results.rows import read_rows
 from qalyflow.tables.sheet import ROW_NAMES, Sheet
 
+_OWN = ("effect", "qalys", "outcome_")
+
 
 def read_one_file(sheet: Sheet, request: Request) -> Found:
     ignored, kept = (set_aside(sheet, part, request) for part in ("ignore", "parameter"))
@@ -42,6 +44,7 @@ def read_one_file(sheet: Sheet, request: Request) -> Found:
     has_pattern = any(is_pattern(sheet, request.named(part) or "") for part in NOUNS)
     is_wide = bool(paired) and not has_cost and not request.named("strategy")
     if strategy is not None and not has_pattern and not (is_wide and _is_by_draw(sheet, draw)):
+        _doubt_own_effect(sheet, request)
         columns = {
             part: min(family.members)
             for part, family in pick(sheet, NOUNS, single, request, by_strategy=False).items()
@@ -72,10 +75,28 @@ def read_one_file(sheet: Sheet, request: Request) -> Found:
     if draws is None:
         return Found(table, pd.DataFrame())
     ignored |= {j for j, header in enumerate(sheet.headers) if is_result(header)} - used - kept
+    if _is_own(sheet):  # outcomes that happen to be the same in every strategy
+        ignored |= {j for j, h in enumerate(sheet.headers) if h.startswith(_OWN)} - used - kept
     if ignored:
         sheet.note(f"not taken as parameters: {shown(sheet.headers[j] for j in sorted(ignored))}")
     used |= ignored if draw is None else {*ignored, draw}
     return Found(table, read_parameters(sheet, draws, used))
+
+
+def _is_own(sheet: Sheet) -> bool:
+    return {"effect", "effect_undiscounted", "cost_undiscounted"} <= {*sheet.headers}
+
+
+def _doubt_own_effect(sheet: Sheet, request: Request) -> None:
+    """Only the Parquet file of our own results says whether more of `effect` is better."""
+    if _is_own(sheet) and not request.named("qalys"):
+        cells = dict(zip(sheet.headers, sheet.columns, strict=True))
+        if cells.get("qalys") != cells["effect"]:
+            raise sheet.place().error(
+                "the column `effect` is not QALYs, and this file does not say if more is better",
+                f"give the stored Parquet file; or {outcomes.flag('qalys', 'effect')}, once you have"
+                " changed its sign if less is better",
+            )
 
 
 def pick(
