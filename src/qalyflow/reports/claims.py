@@ -129,8 +129,9 @@ def missing_uncertainty(look: Look, tables: Tables, has_distributions: bool = Tr
     if len(draws) == 1:
         return f"There is only one draw, and uncertainty needs many. {withheld}"
     if are_identical(draws):
+        what = "costs" + f" and {look.amounts}" * look.has_effect
         return (
-            f"All {len(draws):,} draws give the same costs{f' and {look.amounts}' * look.has_effect}: no"
+            f"All {len(draws):,} draws give the same {what}: no"
             f" uncertainty reaches them. {withheld}"
         )
     return sentences(*(f"{text} {withheld}" for text in notes(tables, "only_noise")))

@@ -57,7 +57,7 @@ class Runner:
         self.declaration = declaration = source.declaration
         own, self.times = self._layout(), self._times()
         check_valuation(study, own)
-        self.layout = replace(own, outcomes=named_outcomes(study, source.names))
+        self.layout = replace(own, outcomes=named_outcomes(study, source.code.texts.values()))
         excludes = study.spec.perspective.excludes
         refuse_unknown_categories(source.category_uses, study)
         attributes = study.population.attributes

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+import ast
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -29,10 +30,13 @@ def check_valuation(study: Study, layout: Layout) -> None:
             )
 
 
-def named_outcomes(study: Study, names_in_code: Collection[str] | None) -> dict[str, str]:
+def named_outcomes(study: Study, code: Iterable[str | bytes]) -> dict[str, str]:
     """Beside another effect the QALYs are kept, if the model gives any utility."""
-    has_utilities = names_in_code is None or not _UTILITY_STEPS.isdisjoint(names_in_code)
-    return {"qalys": "QALYs"} if has_utilities and not study.effect.is_qalys else {}
+    if study.effect.is_qalys:
+        return {}
+    nodes = (node for text in code for node in ast.walk(ast.parse(text)))
+    names = (getattr(node, "name", None) or getattr(node, "attr", None) for node in nodes)
+    return {} if _UTILITY_STEPS.isdisjoint(names) else {"qalys": "QALYs"}
 
 
 def put_effect(study: Study, layout: Layout, values: np.ndarray) -> None:

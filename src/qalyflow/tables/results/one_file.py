@@ -94,8 +94,8 @@ def _doubt_own_effect(sheet: Sheet, request: Request) -> None:
         if cells.get("qalys") != cells["effect"]:
             raise sheet.place().error(
                 "the column `effect` is not QALYs, and this file does not say if more is better",
-                f"give the stored Parquet file; or {outcomes.flag('qalys', 'effect')}, once you have"
-                " changed its sign if less is better",
+                f"give the stored Parquet file; or {outcomes.flag('qalys', 'effect')}, once you"
+                " have changed its sign if less is better",
             )
 
 
