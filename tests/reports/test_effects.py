@@ -31,7 +31,7 @@ STUDY = SMALL | {
         "weight": {"value": 0.4, "distribution": "beta(se=0.05)"},
         "price": {"value": 3000, "distribution": "gamma(se=900)"},
     },
-    "population": {"size": 400, "attributes": {"severe": "bernoulli(p=0.5)"}},
+    "population": {"size": 400, "attributes": {"severe": "choice({0: 0.5, 1: 0.5})"}},
     "model": {"initial": "ill", "states": {"ill": ILL, "dead": {"dead": True}}},
     "analyses": {
         "probabilistic": {"draws": 40},
@@ -156,7 +156,7 @@ def test_the_terminal_names_the_effect(dalys, tmp_path, stage):
 
 
 def test_a_scenario_cannot_change_the_effect(study):
-    assert "mix two units" in refusal(study(scenarios={"years": {"set": {"effect": "life_years"}}}))
+    assert "cannot change the effect" in refusal(study(scenarios={"years": {"set": {"effect": "life_years"}}}))
 
 
 @pytest.mark.parametrize(
