@@ -156,7 +156,9 @@ def test_the_terminal_names_the_effect(dalys, tmp_path, stage):
 
 
 def test_a_scenario_cannot_change_the_effect(study):
-    assert "cannot change the effect" in refusal(study(scenarios={"years": {"set": {"effect": "life_years"}}}))
+    assert "cannot change the effect" in refusal(
+        study(scenarios={"years": {"set": {"effect": "life_years"}}})
+    )
 
 
 @pytest.mark.parametrize(

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from qalyflow.catalogue import OUTCOMES
-from qalyflow.economics.frontier import incremental
+from qalyflow.economics.frontier import merge_near_ties, quadrant
 from qalyflow.economics.uncertainty import standard_error
 from qalyflow.engines.batch import Chunk
 from qalyflow.study.study import Study
@@ -102,7 +101,7 @@ def _by_attribute(
     outcomes: np.ndarray,
     compared: np.ndarray,
     luck: np.ndarray | None,
-) -> list[dict[str, object]]:
+) -> list[tuple]:
     """Means and increments by level, or by tenth."""
     levels, group = np.unique(column, return_inverse=True)
     labels = study.population.categories.get(name)
@@ -113,7 +112,7 @@ def _by_attribute(
     strategies = list(study.strategies)[-len(compared) :]
     groups = [group == number for number in np.unique(group)]
     spans = _span_names([(column[members].min(), column[members].max()) for members in groups])
-    rows: list[Any] = []
+    rows = []
     for members, span in zip(groups, spans, strict=True):
         values, gains = column[members], compared[:, members].swapaxes(0, 1)
         label, middle = (labels[values[0]], np.nan) if labels else (span, values.mean())
@@ -121,23 +120,22 @@ def _by_attribute(
             errors = standard_error(gains)
         else:
             errors = np.sqrt((luck[:, members] ** 2).mean(axis=(1, 2)) / len(values))
-        means = outcomes[:, members, :2].mean(axis=1)
-        table = pd.DataFrame(
-            {"strategy": list(study.strategies), "cost": means[:, 0], "qalys": means[:, 1]}
-        )
-        table = incremental(table, study.willingness_to_pay).tail(len(strategies))
-        table = table.assign(
-            attribute=name,
-            group=label,
-            value=middle,
-            people=len(values),
-            net_benefit=gains[..., 2].mean(axis=0),
-            se=errors[:, 2],
-            incremental_cost_se=errors[:, 0],
-            incremental_qalys_se=errors[:, 1],
-            degrees_of_freedom=len(values) - 1 if luck is None else len(values) * luck.shape[2],
-        )
-        rows += table.to_dict("records")
+        costs, effects = map(merge_near_ties, outcomes[:, members, :2].mean(axis=1).T)
+        freedom = len(values) - 1 if luck is None else len(values) * luck.shape[2]
+        for i, benefit in zip(range(-len(strategies), 0), gains[..., 2].mean(axis=0), strict=True):
+            cost, effect = costs[i] - costs[0], effects[i] - effects[0]
+            icer = cost / effect if np.sign(cost) * np.sign(effect) > 0 else np.nan
+            row = (name, label, middle, len(values), strategies[i], benefit, errors[i, 2])
+            increments = (
+                cost,
+                errors[i, 0],
+                effect,
+                errors[i, 1],
+                quadrant(cost, effect),
+                icer,
+                freedom,
+            )
+            rows.append((*row, costs[i], effects[i], *increments * (len(costs) > 1)))
     return rows
 
 

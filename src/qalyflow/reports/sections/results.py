@@ -22,15 +22,15 @@ def look_of(study: Study) -> Look:
     return Look(study.strategies, spec.currency, study.willingness_to_pay, study.effect, excluded)
 
 
+def perspective_words(label: str, excludes: list[str]) -> str:
+    left_out = listed(f"“{name}”" for name in excludes) if excludes else "no category"
+    named = f"The perspective is “{label}”." * bool(label)
+    return sentences(named, f"Total costs leave out {left_out}.")
+
+
 def perspective_blocks(study: Study) -> list[Paragraph]:
-    given = study.spec.perspective
-    text = sentences(
-        f"The perspective is “{given.label}”." * bool(given.label),
-        f"Total costs leave out {listed(f'“{name}”' for name in given.excludes)}."
-        if given.excludes
-        else "",
-    )
-    return [Paragraph(text)] if text else []
+    label, excludes = study.spec.perspective.label, study.spec.perspective.excludes
+    return [Paragraph(perspective_words(label, excludes))] if label or excludes else []
 
 
 class Results:

@@ -23,7 +23,7 @@ from qalyflow.reports.document import (
 )
 from qalyflow.reports.look import Look
 from qalyflow.reports.sections.decision import increment_columns, increment_note
-from qalyflow.reports.sections.results import Results, perspective_blocks
+from qalyflow.reports.sections.results import Results, perspective_words
 from qalyflow.reports.text import distinct
 from qalyflow.study.study import Study
 from qalyflow.study.variants import BASE_CASE, all_variants, corners, variants_of
@@ -83,6 +83,14 @@ def _new_notes(base: Study, patched: list[Study]) -> list[str]:
     return [note for note in dict.fromkeys(found) if note not in base.model_notes]
 
 
+def _new_perspective(base: Study, patched: Study) -> list[str]:
+    old, new = base.spec.perspective, patched.spec.perspective
+    if old.excludes == new.excludes:
+        return []
+    label = new.label * (new.label != old.label)
+    return [perspective_words(label, new.excludes)]
+
+
 def comparison_blocks(results: Results) -> Iterator[Block]:
     runs, labels, look = results["scenarios"]["runs"], _labels(results), results.look
     is_exact = claims.exact_rows(runs)
@@ -98,10 +106,8 @@ def comparison_blocks(results: Results) -> Iterator[Block]:
     for name in results.study.spec.scenarios:
         ends = corners(variants_of(results.study, name))
         patched = [results.study.patched(variant.changes) for variant in ends]
-        own = patched[0]
-        changes_view = own.spec.perspective != results.study.spec.perspective
-        said = [one.text for one in perspective_blocks(own)] or ["Total costs leave out nothing."]
-        for text in [*said * changes_view, *_new_notes(results.study, patched)]:
+        view = _new_perspective(results.study, patched[0])
+        for text in [*view, *_new_notes(results.study, patched)]:
             yield Paragraph(f"In “{labels[name]}”: {text}")
     rows = _comparable(look, runs)
     columns = [texts("Scenario", rows["scenario"].map(labels)), *_outcome_columns(look, rows)]
