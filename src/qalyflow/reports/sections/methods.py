@@ -20,7 +20,13 @@ from qalyflow.reports.document import (
 )
 from qalyflow.reports.look import counted, listed
 from qalyflow.reports.sections import course, probabilistic, tree_methods
-from qalyflow.reports.sections.results import Results, labels, notes, people_noun
+from qalyflow.reports.sections.results import (
+    Results,
+    labels,
+    notes,
+    people_noun,
+    perspective_blocks,
+)
 from qalyflow.reports.sections.tree_methods import pairs
 from qalyflow.study.schema import State
 from qalyflow.study.study import Study
@@ -178,26 +184,12 @@ def _discounting(results: Results) -> str:
 
 
 def _valuation(results: Results) -> str:
-    effect, perspective = results.study.effect, results.study.spec.perspective
-    worth = results.look.money(results.study.willingness_to_pay)
-    if effect.is_qalys:
-        sentences = [f"Net benefit values a QALY at {worth}."]
-    elif effect.of:
+    effect, measured = results.study.effect, ""
+    if effect.of and not effect.is_qalys:
         parts = f", the sum of {listed(effect.of)}" * (len(effect.of) > 1)
-        change = "averted" if effect.averted else "gained"
-        sentences = [
-            f"The effect is measured in {effect.label}{parts}.",
-            f"Net benefit values each one {change} at {worth}.",
-        ]
-    else:
-        sentences = ["The strategies are compared by their costs alone."]
-    if perspective.label:
-        sentences.append(f"The perspective is “{perspective.label}”.")
-    if perspective.excludes:
-        sentences.append(
-            f"Costs of {listed(perspective.excludes)} are shown, but left out of the total."
-        )
-    return " ".join(sentences)
+        measured = f"The effect is measured in {results.look.amounts}{parts}."
+    perspective = (block.text for block in perspective_blocks(results.study))
+    return " ".join([measured, f"{results.look.valuation}.", *perspective]).strip()
 
 
 def _with_entry(yearly: str | None, entry: str | None) -> str:
