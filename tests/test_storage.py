@@ -116,16 +116,8 @@ def test_the_command_prints_its_headline_and_refuses_with_2(study, tmp_path):
         "--set",
         "time.horizon=3 years",
     )
-    assert done.stdout.split() == [
-        "strategy",
-        "cost",
-        "qalys",
-        "life_years",
-        "usual",
-        "300",
-        "3",
-        "3",
-    ]
+    table = ["strategy", "cost", "qalys", "life_years", "usual", "300", "3", "3"]
+    assert done.stdout.split()[:8] == table and "cohort solution" in done.stdout
     done = command("check", study(), "--set", "p_die=1.5")
     assert done.returncode == 2 and "p_die = 1.5" in done.stderr and "Traceback" not in done.stderr
     (tmp_path / "Snakefile").write_text("mine")

@@ -171,7 +171,10 @@ class Look:
 
     def column(self, measure: str, values: Iterable[float], *spread: Iterable[float]) -> Column:
         in_years = measure.endswith(("qalys", "effect", "life_years"))
-        return numbers(self.title(measure), values, *spread, least=3 * in_years)
+        values = list(values)
+        is_small_change = all(abs(value) < 100 for value in values) and any(values)
+        least = 3 if in_years else 2 * (is_small_change and "cost" in measure)
+        return numbers(self.title(measure), values, *spread, least=least)
 
     def with_error(self, table: pd.DataFrame, measure: str) -> Column:
         """An exact row has no error to print, and nor has a column in which all are 0."""

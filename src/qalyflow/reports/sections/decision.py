@@ -161,7 +161,11 @@ def outcome_blocks(look: Look, tables: Tables, number: str, analysis: str) -> It
         look.names(summary["strategy"]),
         *(look.with_error(summary, name) for name in outcomes),
     ]
-    for name in outcomes if "cost_undiscounted" in summary else ():
+    is_discounted = any(
+        not summary[name].equals(summary.get(f"{name}_undiscounted", summary[name]))
+        for name in outcomes
+    )
+    for name in outcomes if is_discounted else ():
         column = look.column(name, summary[f"{name}_undiscounted"])
         columns.append(Column(f"{column.title}, undiscounted", column.cells))
     yield Table(f"{number} Outcomes", f"Mean outcomes per person, {analysis}.", columns, note)
