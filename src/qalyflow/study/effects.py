@@ -48,6 +48,7 @@ class _Tracer:
         self.changes = study.parameters.changes[key]
         self.definitions = study.parameters.definitions_in(key)
         self.effects = Effects()
+        self._rebuilt: dict[Expr, Expr] = {}  # kept, as a tree's nodes share most of their chances
         timing = study.timing
         self.known: dict[str, Value] = {**values, "dt": timing.dt, "time": timing.times}
         self.known["cycle"] = np.arange(timing.cycles + 1.0)
@@ -154,8 +155,10 @@ class _Tracer:
             waiting += new
 
     def _simplified(self, root: Expr) -> Expr:
-        rebuilt: dict[Expr, Expr] = {}
-        for old in ex.walk([root]):
+        rebuilt = self._rebuilt
+        for old in ex.walk([root], rebuilt.__contains__):
+            if old in rebuilt:
+                continue
             node = ex.with_arguments(old, [rebuilt[arg] for arg in old.args])
             if node.args and (value := self._constant(node)) is not None:
                 node = ex.number(value + 0.0)
