@@ -110,3 +110,44 @@ def test_normal_cdf_logit_and_expit_for_each_person(study):
     x, t = people["x"].to_numpy()[:, None], np.arange(10)
     expected = stats.norm.cdf(x - t) + special.logit(special.expit(x * t) / 2)
     assert people["cost"].to_numpy() == pytest.approx(expected.sum(axis=1))
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "cost", "expected"),
+    [
+        ({1: 0.5, 2: 0.5}, {2: 0.5, 3: 0.25, 7: 0.25}, "stage", [15, 35]),
+        ({"b": 0.9, "c": 0.1}, {"b": 0.2, "a": "8 * p_die"}, "1 if stage == 'b' else 0", [9, 2]),
+    ],
+)
+def test_a_strategy_s_own_shares_keep_their_levels(study, first, second, cost, expected):
+    path = study(
+        tables={
+            "late": {"keys": "stage", "rows": first},
+            "early": {"keys": "stage", "rows": second},
+        },
+        strategies={"a": {}, "b": {"set": {"late": "early"}}},
+        population={"size": 2000, "attributes": {"stage": "choice(late)"}},
+        model=states(cost=cost),
+    )
+    assert assert_simulation_agrees(path)["cost"].tolist() == pytest.approx(expected)
+
+
+def test_a_parameter_cannot_read_a_stand_in_that_holds_parameters(study):
+    path = study(
+        tables={"fixed": {"keys": "x", "rows": {0: 1}}, "drawn": {"keys": "x", "rows": {0: "k"}}},
+        parameters={"k": 2, "price": {"formula": "fixed(0)"}},
+        strategies={"a": {}, "b": {"set": {"fixed": "drawn"}}},
+        model=states(cost="price"),
+    )
+    assert "cannot read table 'drawn', which a strategy puts for 'fixed'" in refusal(path)
+
+
+def test_shares_with_parameters_vary_in_a_batch_of_exact_solutions(study):
+    path = study(
+        tables={"mix": {"keys": "stage", "rows": {3: "k", 7: "1 - k"}}},
+        parameters={"k": {"value": 0.5, "range": [0.2, 0.8]}},
+        population={"attributes": {"stage": "choice(mix)"}},
+        model=states(cost="stage * stage"),
+    )
+    runs = qalyflow.run(path, "univariate", threads=1)["runs"]
+    assert runs["cost"].tolist() == pytest.approx([290, 410, 170])

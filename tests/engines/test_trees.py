@@ -5,7 +5,7 @@ import random
 
 import numpy as np
 import pytest
-from support import refusal, states, summary
+from support import input_cautions, refusal, states, summary
 
 import qalyflow
 
@@ -169,3 +169,30 @@ def test_a_fork_that_nobody_reaches_may_have_no_value(study):
     inner = {"x": {"probability": "0 / 0", "cost": "1 / 0"}, "y": {"probability": "rest"}}
     model = fork(a={"probability": 0, "branches": inner}, b={"probability": "rest", "cost": 5})
     assert_both_solvers_give(study(model=model), {"usual": [5, 1, 0]})
+
+
+def test_a_transitions_table_reads_the_age_that_the_tree_sets(study, tmp_path):
+    rows = "0,well,1,0\n0,dead,0,1\n70,well,0.5,0.5\n70,dead,0,1\n"
+    (tmp_path / "moves.csv").write_text(f"age,from,well,dead\n{rows}")
+    path = study(
+        tables={"moves": {"kind": "transitions", "file": "moves.csv"}},
+        population={"size": 2000, "attributes": {"age": 50}},
+        model={
+            "transitions": "moves",
+            "tree": {"set": {"age": 80}, "state": "well"},
+            "states": {"well": {"utility": 1}, "dead": {"dead": True}},
+        },
+    )
+    years = sum(0.5**k for k in range(10))
+    assert_both_solvers_give(path, {"usual": [0, years, years]})
+
+
+def test_an_age_that_only_the_tree_gives_grows_with_time(study):
+    path = study(model=states(cost="age") | {"tree": {"set": {"age": 60}}})
+    assert summary(path).loc["usual", "cost"] == pytest.approx(sum(range(60, 70)))
+
+
+def test_a_time_without_a_discount_earns_a_caution(study):
+    path = study(model={"tree": {"qalys": 1, "time": 5}})
+    assert not input_cautions(path)
+    assert "nothing is discounted" in input_cautions(path, discount=None)

@@ -201,11 +201,13 @@ class Parameters:
         expr = parse(text, place, self._scope)
         check_categories(expr, place, {}, self._scope.tables)
         for node in ex.walk([expr]):
-            if node.op == "table" and node.value not in self._tables:
-                raise place.error(
-                    f"a parameter cannot read table '{node.value}'",
-                    "mend that table, or if its rows hold parameters, read it in the model",
-                )
+            for name in self._swaps.stand_ins(node.value) if node.op == "table" else ():
+                if name not in self._tables:
+                    swap = f", which a strategy puts for '{node.value}'" * (name != node.value)
+                    raise place.error(
+                        f"a parameter cannot read table '{name}'{swap}",
+                        "mend that table, or if its rows hold parameters, read it in the model",
+                    )
         return expr
 
     def _define(self, problems: Problems) -> dict[str, Definition]:

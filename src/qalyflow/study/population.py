@@ -45,6 +45,7 @@ class Attribute:
     call: Call | None = None
     column: np.ndarray | None = None
     levels: np.ndarray | None = None  # every possible value, where they are few and fixed
+    rows: Mapping[str, list[int]] | None = None  # by table of shares: the level of each row
 
     @property
     def exprs(self) -> list[Expr]:
@@ -68,6 +69,7 @@ class Population:
         coding: Coding,
         names_in_model: Collection[str],
         age_is_taken: bool,
+        stand_ins: Callable[[str], list[str]],
     ) -> None:
         self.file = file
         self.size = _size(spec, file)
@@ -76,7 +78,7 @@ class Population:
         self.categories: dict[str, Levels] = {}
         self.testable: dict[str, Levels] = {}  # also those that a patch or `where` has left empty
         self.age_copies: set[str] = set()  # other names of the attribute `age`
-        self._age_is_taken = age_is_taken
+        self._age_is_taken, self._stand_ins = age_is_taken, stand_ins
         self._unpatched = unpatched_labels(document, tables)
         if file:
             self._take_columns(file, document.place("population", "file"), parameters)
@@ -172,17 +174,23 @@ class Population:
         call = parse_call(text, place, scope, choice=True)
         if call.family != "choice":
             return Attribute(place, text, call=call)
-        labels = list(call.arguments)
-        if call.table:
-            labels = _table_levels(scope.tables[call.table], place)
-        if is_sex:
-            labels = [read_sex(label) or label for label in labels]
-        codes = [self.coding.code(label) for label in labels]
-        if len(set(codes)) < len(codes):
-            raise place.error("a category stands twice", "give each one share")
-        if any(read_number(label, ".") is None for label in labels):
-            self._set_categories(name, dict(zip(codes, labels, strict=True)))
-        return Attribute(place, text, call=call, levels=np.array(codes))
+        written = {"": list(call.arguments)}
+        if call.table:  # a strategy's own table may have other levels, or another order
+            names = self._stand_ins(call.table)
+            written = {table: _table_levels(scope.tables[table], place) for table in names}
+        levels: dict[float, str] = {}
+        rows = {}
+        for table, labels in written.items():
+            spelt = [read_sex(label) or label for label in labels] if is_sex else labels
+            codes = [self.coding.code(label) for label in spelt]
+            if len(set(codes)) < len(codes):
+                raise place.error("a category stands twice", "give each one share")
+            levels |= {c: label for c, label in zip(codes, spelt, strict=True) if c not in levels}
+            positions = {code: position for position, code in enumerate(levels)}
+            rows[table] = [positions[code] for code in codes]
+        if any(read_number(label, ".") is None for label in levels.values()):
+            self._set_categories(name, levels)
+        return Attribute(place, text, call=call, levels=np.array(list(levels)), rows=rows)
 
     def count(self, asked: int | None) -> int:
         """How many to run. A file is run whole, as often as fits; fewer are sampled from it."""
@@ -216,7 +224,11 @@ class Population:
         attribute = self.attributes[name]
         assert attribute.call is not None
         if attribute.call.table:
-            shares = np.concatenate([one.values for one in tables[attribute.call.table].series])
+            assert attribute.levels is not None and attribute.rows
+            table = tables[attribute.call.table]
+            given = table.row_values()
+            shares = np.zeros((len(attribute.levels), *given.shape[1:]))
+            shares[attribute.rows[table.name]] = given
         else:
             results = ex.evaluate_nodes(attribute.exprs, values, tables)
             shares = np.array(np.broadcast_arrays(*(results[expr] for expr in attribute.exprs)))

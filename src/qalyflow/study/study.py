@@ -231,6 +231,7 @@ class Study:
             inputs.coding,
             names,
             defines_age(spec, code),
+            inputs.swaps.stand_ins,
         )
         if self.python_file:
             self.population.require_readable(sorted(names))

@@ -62,6 +62,9 @@ class Lookup:
     is_life_table: bool = False
     readings: tuple[Reading, ...] = ()
 
+    def row_values(self) -> np.ndarray:
+        return np.concatenate([one.values for one in self.series])
+
     def accepts(self, arguments: int) -> bool:
         one_sex = self.is_life_table and len(self.series) == 1
         return arguments == len(self.key_names) or (one_sex and arguments == 1)

@@ -110,9 +110,10 @@ class Program:
         return max([1, *map(last_change, probes)])
 
     def _reads_varying_table(self, node: Expr) -> bool:
-        varying = self.study.inputs.with_parameters
+        varying, swaps = {*self.study.inputs.with_parameters}, self.study.inputs.swaps
         return bool(varying) and any(
-            n.op == "table" and n.value in varying for n in ex.walk([node])
+            n.op == "table" and varying.intersection(swaps.stand_ins(n.value))
+            for n in ex.walk([node])
         )
 
     def hoisted_values(

@@ -21,6 +21,9 @@ class _VaryingLookup(Lookup):
     cells: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
     in_logs: bool = False
 
+    def row_values(self) -> np.ndarray:
+        return self.cells
+
     def __call__(self, *arguments: ArrayLike) -> np.ndarray:
         position, sets = super().__call__(*arguments), np.arange(self.cells.shape[1])
         row = np.nan_to_num(position).astype(np.int64)

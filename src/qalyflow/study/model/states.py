@@ -110,7 +110,7 @@ class StateReader:
                 raise place.error(f"'{name}' is already defined", "rename it")
 
     def _read_lets(self) -> None:
-        for name in self.population.ages:
+        for name in [*self.population.ages, *{"age"}.intersection(self.tree_attributes)]:
             if name in self.aged_by_formula:
                 self.inputs.caution(
                     self.place(),
@@ -270,7 +270,11 @@ class StateReader:
         noun = "rate" if spec.rates else "probability"
         rest = None
         exits = {
-            j: Term(cell, f"the probability from '{name}' to '{self.names[j]}'", place)
+            j: Term(
+                ex.substitute(cell, self._set_by_tree),
+                f"the probability from '{name}' to '{self.names[j]}'",
+                place,
+            )
             for j, cell in cells.items()
         }
         for target, text in (spec.rates or spec.to).items():

@@ -86,6 +86,12 @@ class _TreeReader:
         owner = f"'{path}'" if above else "the root"
         setting = reader.settings.after(setting, spec, key)
         time = self._term(setting, ZERO, spec.time or "0", f"the time of {owner}", place_of("time"))
+        if time.expr is not ZERO and "discount" not in reader.spec.model_fields_set:
+            reader.inputs.caution(
+                reader.place(*self.key),
+                "a node has a `time`, but the study has no `discount`, so nothing is discounted."
+                " Add it, as in `discount: {cost: 0.03, effect: 0.03}`",
+            )
         read_term = partial(self._term, setting, time.expr)
         rewards = read_amounts(spec, owner, place_of, read_term, reader.problems)
         state = above.state if above else None
