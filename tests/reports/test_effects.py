@@ -188,3 +188,13 @@ def test_an_exact_process_agrees_with_its_simulation_under_a_perspective():
     assert list(rows.loc["cost", "cohort"]) == pytest.approx(list(plain["cost"] - plain[category]))
     assert list(rows.loc["effect", "cohort"]) == pytest.approx(list(plain["life_years"]))
     assert rows["distance"].abs().max() < 4
+
+
+def test_relabelled_qalys_have_one_name(tmp_path):
+    path = tmp_path / "study.yaml"
+    states = {"ill": ILL | {"utility": "0.7 + new / 10"}, "dead": {"dead": True}}
+    own = {"effect": {"of": ["qalys"], "label": "QALEs"}}
+    path.write_text(json.dumps(STUDY | own | {"model": {"initial": "ill", "states": states}}))
+    table = table_of(results_of(path, tmp_path, "cohort"), "cohort", "02 By state")
+    assert table["QALEs"][0] == f"{0.7 * YEARS:.3f}"
+    assert table["Incremental QALEs"][-1] == f"{0.1 * YEARS:.3f}"

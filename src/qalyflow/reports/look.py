@@ -153,7 +153,7 @@ class Look:
     def name(self, measure: str) -> str:
         """Such as `Incremental cost`."""
         own = measure.removeprefix("incremental_")
-        name = self.amounts if own == "effect" else _NAMES[own]
+        name = self.amounts if own in ("effect", *self.effects) else _NAMES[own]
         if measure == "incremental_effect" and self.effect.averted:
             return sentence_case(f"{name} averted")
         return sentence_case("incremental " * (own != measure) + name)
