@@ -40,7 +40,9 @@ def effect_writer(folder: Path, seed: int | None, effect: Effect, compares: bool
     """Takes tables as they are at work, and stores them."""
 
     def translate(name: str, rows: pa.Table) -> pa.Table:
-        if name in _INPUTS:
+        if name in _INPUTS or (
+            name.endswith("trace") and "life_years_undiscounted" not in rows.column_names
+        ):
             return rows
         if {"cost", "qalys"} <= {*rows.column_names}:
             return _stored_columns(rows, effect)
