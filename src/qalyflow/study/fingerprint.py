@@ -11,7 +11,7 @@ from qalyflow.study.study import Study
 
 _WORDS = {"label", "source"}
 _MODEL_KEYS = {"seed", "time", "discount", "strategies", "parameters", "joint_distributions"}
-_MODEL_KEYS |= {"tables", "population", "model", "effect", "perspective"}
+_MODEL_KEYS |= {"tables", "curves", "population", "model", "effect", "perspective"}
 _CHANGES_NO_RESULT: dict[str, Any] = {"analyses": {"probabilistic": {"shard_draws"}}}
 
 
@@ -22,6 +22,7 @@ def _without_words(study: Study, uncertain: bool) -> dict[str, Any]:
             **_CHANGES_NO_RESULT,
             "strategies": {"__all__": _WORDS},
             "tables": {"__all__": _WORDS},
+            "curves": {"__all__": _WORDS},
             "scenarios": {"__all__": _WORDS},
             "parameters": {"__all__": unread},
         }

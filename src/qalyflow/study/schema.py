@@ -128,8 +128,16 @@ class Joint(FileOptions):
     source: Text = ""
 
 
+Unit = Annotated[
+    Literal["year", "month", "week", "day"],
+    BeforeValidator(
+        lambda unit: unit.casefold().removesuffix("s") if isinstance(unit, str) else unit
+    ),
+]
+
+
 class Table(FileOptions):
-    kind: Literal["lookup", "life_table", "transitions"] = "lookup"
+    kind: Literal["lookup", "life_table", "transitions", "survival", "kaplan_meier"] = "lookup"
     file: Annotated[dict[str, str], _or_scalar(lambda file: {"": file}, dict[str, str])] | None = (
         None
     )
@@ -144,8 +152,53 @@ class Table(FileOptions):
         None, description="The yearly death rate where the last qx is 1, or `certain_death`."
     )
     period: Duration | None = None
+    unit: Unit | None = Field(None, description="Of a survival table's times.")
+    at_risk: str | None = Field(None, description="The file of numbers at risk.")
     label: Text = ""
     source: Text = ""
+
+
+class Tail(Section):
+    curve: Text
+    at: Formula = Field(description="In years.")
+
+
+class Waning(Section):
+    between: tuple[Formula, Formula] = Field(description="In years.")
+    to: Text | None = Field(None, description="A curve; `base` unless given.")
+
+
+class Curve(Section):
+    """A survival curve. Its keys apply in this order."""
+
+    label: Text = ""
+    source: Text = ""
+    family: Text | None = None
+    unit: Unit | None = Field(None, description="Of the family's parameters; years unless given.")
+    rate: Formula | None = None
+    shape: Formula | None = None
+    scale: Formula | None = None
+    meanlog: Formula | None = None
+    sdlog: Formula | None = None
+    mu: Formula | None = None
+    sigma: Formula | None = None
+    Q: Formula | None = None
+    gamma0: Formula | None = None
+    gamma1: Formula | None = None
+    gamma2: Formula | None = None
+    gamma3: Formula | None = None
+    knots: list[Formula] = Field([], description="A spline's, in log time, the outer two included.")
+    fit: Text | None = Field(None, description="A table of survival data.")
+    arm: Text | None = None
+    joint: bool = False
+    base: Text | None = None
+    then: Tail | None = None
+    cure: Formula | None = None
+    hazard_ratio: Formula | None = None
+    time_ratio: Formula | None = None
+    wanes: Waning | None = None
+    plus: Formula | None = None
+    floor: Formula | None = None
 
 
 class Population(FileOptions):
@@ -200,6 +253,9 @@ class Model(Section):
     clocks: dict[str, list[Text]] = {}
     transitions: str | None = None
     states: dict[str, State] = {}
+    partition: dict[str, Text] = Field(
+        {}, description="Living states in order, each with the curve of those in it or before it."
+    )
     tree: Node | None = None
     trees: dict[str, Node] = Field({}, description="A tree for each strategy, by its key.")
 
@@ -293,6 +349,7 @@ class StudyFile(Section):
     ] = {}
     joint_distributions: list[Joint] = []
     tables: dict[str, Table] = {}
+    curves: dict[str, Curve] = {}
     population: Population = Population()
     model: Model
     analyses: Analyses = Analyses()

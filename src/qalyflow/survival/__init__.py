@@ -1,0 +1,1 @@
+"""Survival statistics, as pure functions of arrays."""
