@@ -14,6 +14,7 @@ from qalyflow.engines.python.life import (
     gompertz,
     lookup,
     normal,
+    time_from,
     uniform,
     weibull,
 )
@@ -34,6 +35,7 @@ __all__ = [
     "lookup",
     "normal",
     "record",
+    "time_from",
     "uniform",
     "weibull",
 ]

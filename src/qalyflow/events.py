@@ -22,6 +22,7 @@ from qalyflow.engines.python.life import (
     gompertz,
     lookup,
     normal,
+    time_from,
     uniform,
     weibull,
 )
@@ -49,6 +50,7 @@ __all__ = [
     "set_cost_rate",
     "set_state",
     "set_utility",
+    "time_from",
     "uniform",
     "weibull",
 ]

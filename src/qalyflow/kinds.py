@@ -26,7 +26,7 @@ KINDS = (
     ),
     Kind(
         ("states", "tree", "trees"),
-        ("initial", "let", "clocks", "transitions"),
+        ("initial", "let", "clocks", "transitions", "partition"),
         "qalyflow.study.model.states:read_states",
         "qalyflow.engines.markov.model:StateModel",
         5e-9,

@@ -57,7 +57,6 @@ def test_those_who_pass_through_a_state_pay_its_entry_cost(study):
     ("model", "words"),
     [
         (chain("state_time"), "reads `state_time`"),
-        (chain("age / 100"), "too many values"),
         (chain("0.5 - time / 10"), "from 'well' to 'ill' is -0.1 in cycle 6"),
         (states(to={"dead": 0.1}), "needs `rates`"),
     ],
@@ -151,3 +150,14 @@ def test_shares_with_parameters_vary_in_a_batch_of_exact_solutions(study):
     )
     runs = qalyflow.run(path, "univariate", threads=1)["runs"]
     assert runs["cost"].tolist() == pytest.approx([290, 410, 170])
+
+
+def test_any_moves_follow_each_person_s_own_age(study):
+    people = {"size": 4000, "attributes": {"age": "uniform(low=20, high=60)"}}
+    path = study(time=ANY, model=chain("age / 100"), population=people)
+    onset, shares, qalys = np.linspace(0.2, 0.6, 401)[:, None, None], np.array([[1.0, 0]]), 0
+    for k in range(10):
+        qalys += (shares @ [1, 0.5]).mean()
+        rate = onset + k / 100
+        shares = shares @ linalg.expm(rate * np.array([[-1, 1], [0, 0]]) + [[0, 0], [0, -2]])
+    assert assert_simulation_agrees(path).loc["usual", "qalys"] == pytest.approx(qalys, rel=1e-3)

@@ -8,6 +8,7 @@ from functools import partial, reduce
 
 import numpy as np
 
+from qalyflow.study.swaps import SWAP
 from qalyflow.errors import InputError
 from qalyflow.formulas import expressions as ex
 from qalyflow.formulas.expressions import Expr

@@ -11,6 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from qalyflow.survival.families import FAMILIES, least_spline_slope
+from qalyflow.formulas.integrals import increases, middles
 from qalyflow.formulas.matrices import cell, cycle_matrices
 from qalyflow.tables.lookup import ROUNDING
 
@@ -98,6 +100,14 @@ def expit(a: Value) -> Value:
     return 1 / (1 + np.exp(-a))
 
 
+def checked(value: Value, test: Value) -> Value:
+    return select(test == 1, value, np.nan)
+
+
+def is_chosen(choice: Value, option: Value) -> Value:
+    return equal(choice, option)
+
+
 def unset() -> Value:
     return np.float64(np.nan)
 
@@ -119,5 +129,10 @@ OPERATORS: dict[str, Callable[..., Value]] = {
     for function in (
         *(branch, equal, at_most, negate, floor, ceil, remainder, power, prob, rate),
         *(bounded, either, normal_cdf, logit, expit, unset, cycle_matrices, cell),
+        *(checked, is_chosen, increases, middles, least_spline_slope),
+        *(family.cumulative_hazard for family in FAMILIES.values()),
     )
 }
+# What no kernel can work out, so that NumPy must, ahead of it.
+NOT_COMPILED = {"integral", "cell", "cycle_matrices", "least_spline_slope"}
+NOT_COMPILED |= {one.cumulative_hazard.__name__ for one in FAMILIES.values() if not one.compiles}

@@ -35,6 +35,7 @@ FUNCTIONS: tuple[str, ...] = (
 FUNCTIONS += ("normal_cdf", "logit", "expit")
 MODEL_NAMES = ("dt", "cycle", "time", "state_time")
 VISITS = "visits:"  # with a state's name, the name of its count of entries
+_CURVES_ARE_FOR = "define it under `curves`, and read it in a formula under `model`"
 _BOOLEANS = {"true": 1.0, "false": 0.0, "TRUE": 1.0, "FALSE": 0.0}
 _ARITHMETIC = {
     ast.Add: "add",
@@ -54,6 +55,7 @@ class Scope:
     tables: Mapping[str, Lookup | None] = field(default_factory=dict)  # None: failed to load
     states: Collection[str] = ()
     coding: Coding = ANY_CASE
+    curves: Collection[str] = ()
 
 
 def check_name(name: str, place: Place) -> None:
@@ -157,6 +159,8 @@ class _Translator:
                     [node.left, *node.comparators], node.ops, node.comparators, strict=False
                 )
                 return reduce(_both, [self._compare(*pair) for pair in pairs])
+            case ast.Call(func=ast.Name(id="hazard"), keywords=[]) if "hazard" not in self.scope.tables:
+                return self._hazard(node.args)
             case ast.Call(func=ast.Name(id=name), keywords=[]):
                 return self._call(name, [self.visit(arg) for arg in node.args])
             case ast.Tuple():
@@ -184,6 +188,8 @@ class _Translator:
         fix = suggest(name, self.scope.names)
         if name in self.scope.tables:
             fix = f"call the table like a function, as in {name}(age)"
+        elif name in self.scope.curves:
+            fix = f"write {name}(time) for its survival, or hazard({name}, time)"
         elif read_sex(name) and len(name) > 1:
             fix = f'put a category in quotes, as in sex == "{name}", or write choice({name}=1)'
         raise self.place.error(f"unknown name {quoted(name)}", fix)
@@ -204,7 +210,18 @@ class _Translator:
         opposite = isinstance(op, ast.NotIn | ast.NotEq | ast.Gt | ast.Lt)
         return ex.apply("negate", test) if opposite else test
 
+    def _hazard(self, args: list[ast.expr]) -> Expr:
+        name = args[0].id if len(args) == 2 and isinstance(args[0], ast.Name) else ""
+        if name not in self.scope.curves:
+            known = suggest(name, self.scope.curves) if self.scope.curves else _CURVES_ARE_FOR
+            raise self.place.error("hazard takes a curve and a time, as in hazard(os, time)", known)
+        return ex.curve_call("curve_hazard", name, self.visit(args[1]))
+
     def _call(self, name: str, args: list[Expr]) -> Expr:
+        if name in self.scope.curves:
+            if len(args) != 1:
+                raise self.place.error(f"curve '{name}' takes one time", f"write {name}(time)")
+            return ex.curve_call("curve", name, *args)
         if name in self.scope.tables:
             table = self.scope.tables[name]
             if table is not None and not table.accepts(len(args)):
@@ -220,7 +237,7 @@ class _Translator:
                 raise self.place.error("visits needs the name of a state in quotes", fix)
             return ex.name(f"{VISITS}{state}")
         if name not in FUNCTIONS:
-            fix = suggest(name, [*FUNCTIONS, *self.scope.tables])
+            fix = suggest(name, [*FUNCTIONS, *self.scope.tables, *self.scope.curves])
             raise self.place.error(f"unknown function or table {quoted(name)}", fix)
         if name in ("min", "max") and len(args) >= 2:
             return reduce(lambda a, b: ex.apply(name, a, b), args)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Iterable, Iterator
 
+from qalyflow.study.curves.values import plateaus
 from qalyflow.errors import InputError
 from qalyflow.formulas import expressions as ex
 from qalyflow.study.effects import words_in
@@ -27,6 +28,7 @@ def cautions(study: Study) -> Iterator[str]:
     yield from study.inputs.cautions
     yield from study.document.cautions
     yield from _lost_uncertainty(study)
+    yield from plateaus(study)
     base = study.parameters.base
     for discounting in (study.cost_discounting, study.effect_discounting):
         if (rate := max(discounting.yearly_rates(base))) >= HIGH_DISCOUNT_RATE:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from contextlib import suppress
 from typing import Any
 
+from qalyflow.study.curves.fits import with_fits
 from qalyflow.errors import InputError, Problems, quoted
 from qalyflow.study import schema
 from qalyflow.study.document import Document
@@ -48,9 +49,9 @@ def with_coefficients(
 
 def names_in_files(document: Document, cache: dict[str, Any]) -> list[str]:
     """The parameters that a first patch may name. Any problem is found again after that patch."""
-    if "'file'" in str(document.data.get("joint_distributions")):
+    data = document.data
+    if "'file'" in str(data.get("joint_distributions")) or "'fit'" in str(data.get("curves")):
         with suppress(InputError):
-            return list(
-                with_coefficients(document, validate(document, Problems()), cache)[0].parameters
-            )
+            spec, _ = with_coefficients(document, validate(document, Problems()), cache)
+            return list(with_fits(document, spec, cache)[0].parameters)
     return []

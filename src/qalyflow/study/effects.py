@@ -67,6 +67,8 @@ class _Tracer:
             read = sorted({*python_names, "age"} & {*self.values, *study.population.attributes})
             effects.tables |= {self.tables[name].name for name in {*python_names} & {*self.tables}}
             effects.outline += [study.python_file, *map(self._take, map(ex.name, read))]
+            for name in sorted({*python_names} & {*spec.curves}):
+                effects.outline.append(self._take(study.survival.shape(name).total(ex.name("time"))))
         for name, attribute in reversed(study.population.attributes.items()):
             if name in effects.names:
                 effects.outline += [name, attribute.text, *map(self._take, attribute.exprs)]
@@ -193,6 +195,7 @@ def used_by(study: Study, effects: Collection[Effects]) -> set[str]:
     """The parameters whose own definitions count, and the tables that do."""
     spec, parameters = study.spec, study.parameters
     used = {name for one in effects for name in (*one.definitions, *one.tables)}
+    used |= {*study.inputs.trials}  # their own stage reads them
     analyses = spec.analyses.univariate.thresholds.values(), spec.analyses.deterministic.precision
     found = words_in(spec.willingness_to_pay, spec.time.horizon, *analyses)
     while True:

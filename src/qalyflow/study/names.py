@@ -11,10 +11,11 @@ from qalyflow.study import schema
 def names_in_model(spec: schema.StudyFile, python_code: str | None) -> set[str]:
     """Roughly, so that a file's column `BMI` serves the model's `bmi`, and the reverse."""
     model = spec.model
+    texts = formula_texts({"model": model.model_dump(), **spec.model_dump(include={"curves"})})
     if python_code is not None:
         ages = {"age"} if re.search(r"\.whole_age\b|def birthday\b", python_code) else set()
         return {*re.findall(r"person\.(\w+)", python_code), *ages}
-    formulas = re.sub(r"([\"']).*?\1", " ", "\n".join(formula_texts(model.model_dump())))
+    formulas = re.sub(r"([\"']).*?\1", " ", "\n".join(texts))
     return set(re.findall(r"[^\W\d]\w*", formulas)) - {*spec.parameters, *model.let, *model.clocks}
 
 

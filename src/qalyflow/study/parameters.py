@@ -45,7 +45,7 @@ class Parameters:
         coding: Coding,
         swaps: Swaps,
     ) -> None:
-        self._swaps, self._table_names = swaps, {*spec.tables}
+        self._swaps, self._table_names = swaps, {*spec.tables, *spec.curves}
         self._document = document
         self._specs = spec.parameters
         self._dt = dt

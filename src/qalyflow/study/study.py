@@ -9,6 +9,9 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
 
+from qalyflow.study.curves.values import CurvesAt
+from qalyflow.study.curves.reader import Curves
+from qalyflow.study.curves.fits import with_fits
 from qalyflow import limits
 from qalyflow.errors import InputError, Problems, quoted
 from qalyflow.formulas.parser import constant
@@ -51,6 +54,7 @@ class Study:
         self._cache = cache
         self.loaded: Loaded = {}  # the files that loading it read, or looked for
         spec, coefficients = with_coefficients(document, validate(document, problems), cache)
+        spec, self.fitted = with_fits(document, spec, cache)
         self.spec = spec
         self.effect = read_effect(document, spec)
         self.cautions: list[str] = []  # what checking it has found
@@ -95,10 +99,10 @@ class Study:
         if has_people:
             with fatal.gather():
                 self._read_population(names, code)
-        if (
-            all(hasattr(self, part) for part in ("kind", "timing", "population"))
-            and self.kind.reader
-        ):
+        if all(hasattr(self, part) for part in ("timing", "population")):
+            with fatal.gather():
+                self.survival = Curves(self, self.fitted)
+        if hasattr(self, "kind") and hasattr(self, "survival") and self.kind.reader:
             with fatal.gather():
                 self.states = resolve_name(self.kind.reader)(self)
         if fatal.found or not hasattr(self, "population"):
@@ -122,7 +126,12 @@ class Study:
         return self.inputs.swaps.applied(self.tables_as_written(values), values)
 
     def tables_as_written(self, values: Mapping[str, float]) -> dict[str, Lookup]:
-        return self.inputs.at(values) | (self.states.cell_tables if self.states else {})
+        cells = self.states.cell_tables if self.states else {}
+        return self.inputs.at(values) | cells | self.survival.tables
+
+    def curves_at(self, strategy: str) -> CurvesAt:
+        """The survival curves in that strategy's base case."""
+        return CurvesAt(self, self.parameters.by_strategy()[list(self.strategies).index(strategy)])
 
     def curves(self, values: Mapping[str, float]) -> tuple[Curve, Curve]:
         """The discounting of costs and of effects."""

@@ -1,4 +1,4 @@
-"""A strategy's `set` of a table, which puts another in its place.
+"""A strategy's `set` of a table or a curve, which puts another in its place.
 
 The choice travels with the strategy's parameter values, as the other table's number.
 """
@@ -20,27 +20,38 @@ SWAP = "table:"  # with a table's name, the name of that number
 class Swaps:
     def __init__(self, document: Document, spec: schema.StudyFile, problems: Problems) -> None:
         self._document, self._names = document, list(spec.tables)
+        self._curves = list(spec.curves)
         self.by_strategy: dict[str, dict[str, str]] = {key: {} for key in spec.strategies}
         for key, strategy in spec.strategies.items():
             for name, other in strategy.set.items():
-                if name not in spec.tables or name in spec.parameters:
+                if name not in (*spec.tables, *spec.curves) or name in spec.parameters:
                     continue
-                kind, place = spec.tables[name].kind, document.place("strategies", key, "set", name)
-                alike = [n for n, table in spec.tables.items() if table.kind == kind]
+                place, kind, alike = document.place("strategies", key, "set", name), "curve", self._curves
+                if name in spec.tables:
+                    kind = f"`{spec.tables[name].kind}` table"
+                    alike = [n for n, t in spec.tables.items() if t.kind == spec.tables[name].kind]
+                    if spec.tables[name].kind in ("survival", "kaplan_meier"):
+                        fix = "fit a curve to the other table, and set that curve"
+                        problems.add(place.error("all strategies share a trial's data", fix))
+                        continue
                 if other in alike:
                     self.by_strategy[key][name] = other
                 else:
-                    problem = f"{quoted(other)} is no `{kind}` table, as '{name}' is"
+                    problem = f"{quoted(other)} is no {kind}, as '{name}' is"
                     problems.add(place.error(problem, suggest(other, alike)))
-        self.replaced = sorted({name for one in self.by_strategy.values() for name in one})
+        swapped = sorted({name for one in self.by_strategy.values() for name in one})
+        self.replaced = [name for name in swapped if name in spec.tables]
+        self.curves = [name for name in swapped if name not in spec.tables]
 
     def stand_ins(self, name: str) -> list[str]:
         """The table, and all that take its place."""
         return list(dict.fromkeys([name, *(o.get(name, name) for o in self.by_strategy.values())]))
 
     def values_of(self, strategy: str) -> dict[str, float]:
-        own = self.by_strategy[strategy].items()
-        return {SWAP + name: float(self._names.index(other)) for name, other in own}
+        own = self.by_strategy[strategy]
+        numbers = {name: self._curves.index(own.get(name, name)) for name in self.curves}
+        numbers |= {name: self._names.index(own[name]) for name in self.replaced if name in own}
+        return {SWAP + name: float(number) for name, number in numbers.items()}
 
     def chosen(self, values: Mapping[str, Any]) -> dict[str, str]:
         return {n: self._names[int(values[SWAP + n])] for n in self.replaced if SWAP + n in values}

@@ -18,7 +18,7 @@ from qalyflow.formulas.parser import Scope, constant, parse
 from qalyflow.study import schema
 from qalyflow.study.document import Document
 
-_YEARS_IN = {
+YEARS_IN = {
     "year": Fraction(1),
     "month": Fraction(1, 12),
     "week": Fraction(1, 52),
@@ -33,7 +33,7 @@ def read_duration(
     cycle: Fraction | None = None,
 ) -> Fraction:
     """In years, as a fraction, so that twelve months are one year exactly."""
-    units = _YEARS_IN | ({"cycle": cycle} if cycle else {})
+    units = YEARS_IN | ({"cycle": cycle} if cycle else {})
     match = re.fullmatch(rf"(.*[^\s])({'|'.join(units)})s?", _unit_joined(text), re.IGNORECASE)
     if not match:
         raise place.error(

@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 
+from qalyflow.formulas import expressions as ex
 from qalyflow.engines.cohort.program import Program
 from qalyflow.engines.cohort.start import Start
 from qalyflow.engines.cohort.strata import MOST_STRATA, Strata, TooLarge, stratify
@@ -107,6 +108,20 @@ class Solver:
         for number in range(len(nodes) - 1, 0, -1):
             sums[nodes[number].parent] += sums[number]
         return sums
+
+    def capped(self, values: Mapping[str, Value], count: int, strategy: str) -> np.ndarray:
+        """By layer of the partition but the last, time and set: the share that its cap removes."""
+        layers, times = self.program.definition.partition, self.study.timing.times
+        gaps = [ex.apply("subtract", layer.survival.expr, layer.capped) for layer in layers[:-1]]
+        shares = np.zeros((len(gaps), len(times), count))
+        for start in self._starts(values, count, strategy, self._strata(values)):
+            for group, initial in start.groups(self.program).items():
+                given = {**start.given, GROUP: float(group), "time": times[:, None, None]}
+                results = ex.evaluate_nodes(gaps, given, start.tables)
+                mass = initial.get(layers[0].state, 0 * start.weights)
+                for share, gap in zip(shares, gaps, strict=True):
+                    share += np.where(mass > 0, mass * results[gap], 0.0).sum(axis=1)
+        return shares
 
     def _totals(self, walk: Walk) -> Iterator[tuple[int, np.ndarray]]:
         """Columns, each with something that adds to it, by stratum and set."""

@@ -38,7 +38,11 @@ class Start:
     def walks(
         self, program: Program, detail: bool = False, most_steps: float = np.inf
     ) -> Iterator[Walk]:
-        """One for each group of paths that set the same attributes."""
+        for group, initial in self.groups(program).items():
+            yield self.walk(program, group, initial, detail, most_steps)
+
+    def groups(self, program: Program) -> dict[int, dict[int, np.ndarray]]:
+        """The starting shares by state, of each group of paths that set the same attributes."""
         groups: dict[int, dict[int, np.ndarray]] = defaultdict(dict)
         if self.paths:
             for leaf, reach in zip(self.paths.leaves, self.paths.reach, strict=True):
@@ -48,8 +52,7 @@ class Start:
             shares = starting_shares(program.study, self.given, self.tables)
             for state, share in zip(program.definition.initial, shares, strict=True):
                 groups[0][state] = share * self.weights
-        for group, initial in groups.items():
-            yield self.walk(program, group, initial, detail, most_steps)
+        return groups
 
     def walk(
         self,

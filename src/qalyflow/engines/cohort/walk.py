@@ -67,11 +67,36 @@ class Walk:
     def run(self, initial: dict[int, np.ndarray], most_steps: float) -> Walk:
         program = self.program
         with np.errstate(invalid="ignore"):
-            if program.has_history:
+            if program.is_partition:
+                self._run_partition(initial)
+            elif program.has_history:
                 self._run_with_history(initial, most_steps)
             else:
                 self._run(initial)
         return self
+
+    def _run_partition(self, initial: dict[int, np.ndarray]) -> None:
+        order = [layer.state for layer in self.program.definition.partition]
+        order.append(next(index for index, state in enumerate(self.states) if state.dead))
+        mass = np.broadcast_to(initial.get(order[0], 0.0), self.shape)
+        curves = [self.whole(root) for root in self.program.layer_roots]
+        if not (valid := np.isfinite(curves[0])).all():  # which the later ones cap
+            self.refuse_where(mass, valid, order[0])
+            curves = [np.nan_to_num(curve) for curve in curves]
+        edges = [np.broadcast_to(0.0, self.shape), *(mass * curve for curve in curves), mass]
+        for j, state in enumerate(order):
+            np.subtract(edges[j + 1], edges[j], out=self.held[state])
+            for i in range(j if state in self.entered else 0):
+                flow = np.minimum(edges[i + 1][:-1], edges[j + 1][1:])
+                flow -= np.maximum(edges[i][:-1], edges[j][1:])
+                self.entered[state][1:] += np.maximum(flow, 0, out=flow)
+                if self.detail:
+                    self.moves[order[i], state] = flow.sum(axis=1)
+        for state, start in initial.items():
+            if state in self.entered:
+                self.entered[state][0] += start
+            if state != order[0]:
+                self.held[state] += start
 
     def _run(self, initial: dict[int, np.ndarray]) -> None:
         """Only `state_time` is counted, so all who enter a state are alike."""

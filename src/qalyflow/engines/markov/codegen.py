@@ -15,7 +15,7 @@ from qalyflow.engines.markov.kernel import BLOCK, ENTERED, LUCK, NEVER, STRATUM
 from qalyflow.engines.markov.plan import Axes, StatePlan
 from qalyflow.formulas import expressions as ex
 from qalyflow.formulas.expressions import Expr
-from qalyflow.formulas.operators import OPERATORS
+from qalyflow.formulas.operators import NOT_COMPILED, OPERATORS
 from qalyflow.study.model.definition import LUCK as LUCK_NAME
 from qalyflow.study.model.definition import ON_ENTRY, ON_MOVE, YEARLY, Reward, StateDefinition
 from qalyflow.tables.lookup import MOST_CATEGORIES
@@ -32,6 +32,7 @@ from qalyflow.engines.exits import is_valid
 from qalyflow.engines.compiler.packed import NONE, read
 from qalyflow.engines.streams import WORDS, dither
 from qalyflow.formulas import operators
+from qalyflow.survival import families
 
 
 def step(state, k, members, block, personal, first, hoisted, offsets, totals, accrual):
@@ -46,6 +47,8 @@ class Program:
     source: str = ""
     slots: list[Expr | str] = field(default_factory=list)  # in `hoisted`: a formula, or a table
     personal: list[Expr] = field(default_factory=list)  # worked out once for each person
+    # And these for each person at each time. Their rows follow those, and are counted from the end.
+    timed: list[Expr] = field(default_factory=list)
     # With their states. The step adds up each one's amounts in its own entry of `accrual`.
     rewards: list[tuple[int, Reward]] = field(default_factory=list)
 
@@ -112,9 +115,12 @@ class Writer:
     def _compute(self, roots: list[Expr]) -> tuple[list[str], list[str]]:
         """Lines that work out the roots, and the variables that then hold them."""
         axes = self.axes
-        roots = hoist(
-            roots, lambda n: axes.is_per_person(n) or bool(axes.table_shape(n.names)), self.hoisted
-        )
+
+        def is_ahead(node: Expr) -> bool:
+            is_tabled = axes.is_per_person(node) or bool(axes.table_shape(node.names))
+            return is_tabled or axes.is_per_person_and_time(node)
+
+        roots = hoist(roots, is_ahead, self.hoisted)
         originals = {name: node for node, name in self.hoisted.items()}
         lines: list[str] = []
         variables: dict[Expr, str] = {}
@@ -129,11 +135,19 @@ class Writer:
                 self.before.append(f"table{slot} = hoisted[offsets[{slot}]:]")
                 padded = args + ["NONE"] * (MOST_CATEGORIES + 1 - len(args))
                 code = f"read(table{slot}, {', '.join(padded)})"
+            elif node.op in NOT_COMPILED:
+                raise self.definition.states[self.state].place.error(
+                    "a curve is read at a time in state or a clock, and its family's parameters"
+                    " or its sum over time also read an attribute with many values",
+                    "let the attribute act through `hazard_ratio`, in hazard(...), or give it a"
+                    " few values with choice(...)",
+                )
             elif node.op in _INFIX:
                 code = f" {_INFIX[node.op]} ".join(args)
             else:
                 function = OPERATORS[node.op]
-                module = "operators" if type(function).__name__ == "function" else "np"
+                is_own = type(function).__name__ == "function"
+                module = function.__module__.rpartition(".")[2] if is_own else "np"
                 code = f"{module}.{function.__name__}({', '.join(args)})"
             variables[node] = f"v{self.state}_{len(self.hoisted)}_{len(variables)}"
             lines.append(f"{variables[node]} = {code}")
@@ -142,6 +156,9 @@ class Writer:
     def _load(self, node: Expr) -> str:
         if self.axes.is_per_person(node):
             return f"personal[{_position(self.program.personal, node)}, at(first + i)]"
+        if self.axes.is_per_person_and_time(node):
+            row = f"len(personal) - {_position(self.program.timed, node) + 1} * times + k"
+            return f"personal[at({row}), at(first + i)]"
         slot = _position(self.program.slots, node)
         along, by_stratum = self.axes.table_shape(node.names) or ("", False)
         if along in self.definition.clocks and self.state not in self.definition.clocks[along]:

@@ -20,7 +20,7 @@ from qalyflow.engines.compiler.primitives import aligned
 from qalyflow.engines.exits import Situation, exits_of, fork_margin, is_valid
 from qalyflow.engines.markov import kernel
 from qalyflow.engines.markov.beginning import Begun, begin
-from qalyflow.engines.markov.plan import Axes, require_matrices_ahead
+from qalyflow.engines.markov.plan import Axes
 from qalyflow.engines.markov.tabulation import Tables, Tabulator
 from qalyflow.engines.seam import (
     CATEGORIES,
@@ -42,6 +42,7 @@ from qalyflow.study.model.definition import ON_MOVE, Fork, Tree
 from qalyflow.study.parameters import Values
 from qalyflow.study.study import Study
 
+CELLS_AHEAD = 2**15  # people times cycles, worked out at once
 NOTABLY_MISSED = 0.05
 ROUGH_STRATA = 32  # enough to find errors by
 
@@ -77,7 +78,10 @@ class StateModel:
         self.chunk = kernel.BLOCK * int(np.clip(16384 // steps, 2, 64))
         self.times = study.timing.times
         self.axes = Axes(study, self.definition)
-        require_matrices_ahead(study, self.definition, self.axes)
+        terms = [term for state in states for term in state.exits.values()]
+        nodes = ex.walk(t.expr for t in [*terms, *(r.term for r in self.definition.rewards)])
+        if any(map(self.axes.is_per_person_and_time, nodes)):
+            self.chunk = kernel.BLOCK
         self._tabulators: dict[frozenset[int], Tabulator] = {}
         self._harmless: set[tuple[tuple[int, bytes], ...]] = set()
         groups = [
@@ -95,6 +99,9 @@ class StateModel:
         with suppress(TooLarge):
             return self.solver.cohort(values, strategy)
         return None
+
+    def capped(self, values: Mapping[str, Value], count: int, strategy: str) -> np.ndarray:
+        return self.solver.capped(values, count, strategy)
 
     def roll_back(self, values: Values, strategy: str) -> np.ndarray | None:
         with suppress(TooLarge):
@@ -196,7 +203,8 @@ class StateModel:
         settings += [len(self.definition.clocks), tabulator.is_plain, tabulator.any_personal]
         settings += [plan.is_personal for plan in tabulator.plans]
         start = np.empty((strategies, 2, count), np.int32)
-        personal = np.empty((strategies, len(tabulator.program.personal), count))
+        rows = len(tabulator.program.personal) + len(tabulator.program.timed) * (cycles + 1)
+        personal = np.empty((strategies, rows, count))
         begun = [
             begin(self.study, self.definition, self.columns, values, some, key)
             for key, values, some in zip(
@@ -277,8 +285,17 @@ class StateModel:
         given, tables = {**values, **people.attributes}, self.study.tables(values)
         start[1] = self.axes.stratum_of(people.attributes) * tabulator.stride
         results = ex.evaluate_nodes(tabulator.program.personal, given, tables)
-        for row, expr in zip(personal, tabulator.program.personal, strict=True):
+        for row, expr in zip(personal, tabulator.program.personal, strict=False):
             row[:] = results[expr]
+        timed, times = tabulator.program.timed, self.study.timing.times[:, None]
+        some = max(CELLS_AHEAD // len(times), 2)
+        for first in range(0, people.count if timed else 0, some):
+            own = {name: column[first : first + some] for name, column in people.attributes.items()}
+            own |= {"time": times, "cycle": np.arange(len(times), dtype=float)[:, None]}
+            results = ex.evaluate_nodes(timed, {**values, **own}, tables)
+            for number, expr in enumerate(timed, 1):
+                rows = personal[len(personal) - number * len(times) :][: len(times)]
+                rows[:, first : first + some] = results[expr]
 
     def _tally(
         self,

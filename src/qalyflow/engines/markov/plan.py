@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qalyflow.formulas.operators import NOT_COMPILED
 from qalyflow.engines.exits import TIME, Exits
 from qalyflow.formulas.expressions import Expr
 from qalyflow.study.model.definition import GROUP, LUCK, ON_MOVE, Reward, StateDefinition
@@ -60,6 +61,12 @@ class Axes:
             return None
         return next(iter(along), ""), bool(read & {*self.levels})
 
+    def is_per_person_and_time(self, node: Expr) -> bool:
+        """Whether it must be worked out ahead, for every person at every time, and can be."""
+        read = node.names & self.varying
+        is_tabled = self.is_per_person(node) or self.table_shape(node.names)
+        return node.op in NOT_COMPILED and read <= {*self.personal, *TIME} and not is_tabled
+
     def is_per_person(self, node: Expr) -> bool:
         read = node.names & self.varying
         return bool(read) and read <= {*self.personal}
@@ -97,16 +104,3 @@ def plan_states(
         timed = tabled and along == "state_time"
         plans.append(StatePlan(tabled, timed, tabled and by_stratum, tuple(rewards), others))
     return plans
-
-
-def require_matrices_ahead(study: Study, definition: StateDefinition, axes: Axes) -> None:
-    """The kernel cannot raise a matrix to a power for each person in each cycle."""
-    for state in definition.states if study.spec.time.moves == "any" else ():
-        for term in state.exits.values():
-            if not (axes.is_per_person(term.expr) or axes.table_shape(term.expr.names)):
-                names = sorted(term.expr.names & {*axes.personal} - {*axes.levels, GROUP})
-                raise state.place.error(
-                    f"under `moves: any`, rates that change with time cannot also read"
-                    f" '{''.join(names[:1])}', which has too many values",
-                    "give it a few, with choice(...), or use `moves: one` with a shorter cycle",
-                )

@@ -52,6 +52,8 @@ def explain(error: Exception, study: Study, layout: Layout) -> tuple[str, str]:
                     "pass just those",
                 )
             return table.describe_gap(key, labels)
+        case ("not a curve",):
+            return "time_from is given a table", "give it one of the study's `curves`"
         case "not steps", packed:
             name = tables[int(packed.flat[NUMBER])]
             return f"table '{name}' does not hold steps at whole ages", "use a life table"

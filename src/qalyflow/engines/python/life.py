@@ -201,6 +201,26 @@ def age_at_death(life: Life, stream: int, table: Table, age: float, sex: float =
     return since + hazard_left / rate if rate > 0 else math.inf
 
 
+def time_from(life: Life, stream: int, curve: Table, since: float = 0.0) -> float:
+    """The years until the event of one of the study's curves, for a person who has been on it for
+    `since` years without it. Infinite if it lies past the horizon."""
+    if curve.ndim != 1:
+        fail("not a curve")
+        return math.nan
+    require(life, curve[packed.METHOD] == packed.LOG_LINEAR, "not a curve")
+    rows, start = int(curve[packed.HEADER + packed.ROWS]), int(curve[packed.HEADER + packed.START])
+    times, logs = curve[start : start + rows], curve[start + rows : start + 2 * rows]
+    left = math.log(lookup(life, curve, since)) - _unit_exponential(life, stream)
+    if not logs[rows - 1] < left:
+        return math.inf
+    low, high = 0, rows - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (low, middle) if logs[middle] < left else (middle, high)
+    share = (logs[low] - left) / (logs[low] - logs[high])
+    return max(times[low] + share * (times[high] - times[low]) - since, 0.0)
+
+
 def add_product(life: Life, column: int, amount: float, factor: float) -> None:
     life.totals[at(column), 0] = fma(amount, factor, life.totals[at(column), 0])
 

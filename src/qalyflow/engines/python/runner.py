@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from qalyflow.study.curves.values import CurvesAt
 from qalyflow.engines.compiler.cache import Kernel
 from qalyflow.engines.compiler.packed import pack, pack_dense
 from qalyflow.engines.compiler.primitives import SUM_LANES
@@ -115,6 +116,9 @@ class Runner:
             if name not in self._packed or name in (*self.study.inputs.with_parameters, *swapped):
                 fields[name] = self._packed[name] = _pack(table, number)
             fields.setdefault(name, self._packed[name])
+        for name in self.study.spec.curves:
+            if self.source.names is None or name in self.source.names:
+                fields[name] = _pack(CurvesAt(self.study, values).as_table(name), 0)
         notes = []
         if "prepare" in self.source.steps:
             derived = self.call("prepare", as_record(fields), key)

@@ -103,6 +103,16 @@ class Tree:
 
 
 @dataclass(frozen=True)
+class Layer:
+    """Of a partition: the share who are in this state or an earlier one, by `time`."""
+
+    state: int
+    curve: str
+    survival: Term
+    capped: Expr  # by the later curves
+
+
+@dataclass(frozen=True)
 class StateDefinition:
     """In every formula here `age` is the starting age, and `let` names are gone."""
 
@@ -115,6 +125,7 @@ class StateDefinition:
     outcomes: tuple[str, ...] = ()  # those with columns of their own
     trees: dict[str, Tree] = field(default_factory=dict)  # for every strategy, or for none
     groups: int = 1
+    partition: tuple[Layer, ...] = ()
 
     @cached_property
     def names(self) -> frozenset[str]:

@@ -39,7 +39,7 @@ class Settings:
             for label in filter(None, [self._bare(text), *_quoted_in(text)] * is_category):
                 if self._bare(text) or text.strip()[0] in "'\"":
                     self.levels.setdefault(name, {})[reader.inputs.coding.code(label)] = label
-        self._formulas = "\n".join(formula_texts(reader.model.model_dump()))
+        self._formulas = "\n".join(formula_texts(reader.spec.model_dump(include={"model", "curves"})))
 
     def _bare(self, text: str) -> str:
         """YAML drops the quotes of a category."""
@@ -93,7 +93,7 @@ class Settings:
             raise place.error(f"'{name}' holds {wanted}", "set it to one of those")
         if expr.op == "text" and name in self.population.testable:
             self._check_label(expr, self.population.testable[name], place)
-        return reader.at_start(expr, ZERO, place)
+        return reader.at_start(reader.curves.expanded(expr), ZERO, place)
 
     def _check_label(self, label: Expr, declared: Mapping[float, str], place: Place) -> None:
         tables = filter(None, self.reader.inputs.lookups.values())

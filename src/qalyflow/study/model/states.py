@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from qalyflow.study.model.partition import partition_notes, read_partition, with_partition
+from qalyflow.study.swaps import SWAP
 from qalyflow import limits
 from qalyflow.errors import Place, Problems, quoted, suggest
 from qalyflow.formulas import expressions as ex
@@ -40,7 +42,10 @@ class StateReader:
         inputs, population = study.inputs, study.population
         self.spec, self.effect = spec, study.effect
         self.document = document
-        self.model = spec.model
+        self.model, self.curves = spec.model, study.survival
+        if spec.model.partition and not spec.model.initial:
+            first = {next(iter(spec.model.partition)): "1"}
+            self.model = spec.model.model_copy(update={"initial": first})
         self.timing = timing
         self.written_cycle = spec.time.cycle
         self.inputs = inputs
@@ -56,7 +61,9 @@ class StateReader:
             inputs.lookups,
             self.names,
             inputs.coding,
+            spec.curves,
         )
+        self.taken += [SWAP + name for name in inputs.swaps.curves]
         self.aged_by_formula = added_to_time(spec) - {"age"}
         self.definitions: dict[str, Expr] = {}
         self.cell_tables: dict[str, Lookup] = {}
@@ -81,13 +88,16 @@ class StateReader:
             self._read_state(i, name, spec, table_cells[i])
             for i, (name, spec) in enumerate(self.model.states.items())
         ]
+        if partition := read_partition(self):
+            states = with_partition(self, partition, states, list(trees.values()))
+            notes += tuple(partition_notes(partition, states))
         if self.spec.time.moves == "any":
             states = with_any_moves(self, states)
         if any(node.state == len(states) for tree in trees.values() for node in tree.nodes):
             states.append(ended_state(len(states), self.place()))
         initial = self._read_initial()
         definition = StateDefinition(
-            tuple(states), initial, {}, (), self.cell_tables, notes, trees=trees
+            tuple(states), initial, {}, (), self.cell_tables, notes, trees=trees, partition=partition
         )
         self.problems.raise_any()
         categories, outcomes = categories_and_outcomes(
@@ -152,6 +162,14 @@ class StateReader:
                     " not grow with time, so nobody ages. Read it at an attribute named `age`, or"
                     " add `time`",
                 )
+            is_restarted = node.op == "curve_hazard" and not node.args[0].names & {"time", "cycle"}
+            if is_restarted and self.curves.ages_with_time(node.value):
+                self.inputs.caution(
+                    place,
+                    f"the curve '{node.value}' starts anew here, and so does the age that it reads,"
+                    " from the starting age. Take the life table out of the curve, and write"
+                    " max(hazard(...), TABLE(age, sex)) here",
+                )
             if node.op == "add" and {*node.args} == {self.definitions.get("age"), ex.name("time")}:
                 self.inputs.caution(
                     place,
@@ -162,13 +180,13 @@ class StateReader:
     def term(self, text: str, what: str, place: Place, base: Expr | None = None) -> Term:
         scope, definitions = self.scope, self.definitions
         if base is not None:
-            scope = Scope([*scope.names, "base"], scope.tables, scope.states, scope.coding)
+            scope = replace(scope, names=[*scope.names, "base"])
             definitions = definitions | {"base": base}
         expr = ex.number(0)
         with self.problems.gather():
             expr = ex.substitute(parse(text, place, scope), definitions)
             self._check_categories(expr, place)
-        return Term(ex.substitute(expr, self._set_by_tree), what, place)
+        return Term(ex.substitute(self.curves.expanded(expr), self._set_by_tree), what, place)
 
     def at_start(self, expr: Expr, time: Expr, place: Place) -> Expr:
         """A formula of the tree, where nobody has been in a state."""

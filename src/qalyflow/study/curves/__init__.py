@@ -1,0 +1,1 @@
+"""Survival curves: from what a study says of them to formulas."""
