@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 Value = Any
-_NEARLY_LOGNORMAL = 1e-4  # below this Q, the incomplete gamma function loses its digits
+_NEARLY_LOGNORMAL = 2e-3  # below this Q, the incomplete gamma function loses its tails
 
 
 def exponential(t: Value, rate: Value) -> Value:
@@ -53,8 +53,18 @@ def gengamma(t: Value, mu: Value, sigma: Value, q: Value) -> Value:
     hazard = -_log_gamma_tail(shape, np.log(shape) + safe * w, safe > 0)
     if not np.any(is_near):
         return hazard
-    shift = np.where(np.isfinite(w), q * (w * w + 2) / 6, 0.0)  # the first term in Q
-    return np.where(is_near, lognormal(1.0, -(w + shift), 1.0), hazard)
+    # Barndorff-Nielsen's normal deviate, whose error is of the order of Q cubed.
+    x = np.where(is_near & np.isfinite(w), q * w, 0.0).clip(-50, 50)
+    deviate = w * np.sqrt(exp_remainder(x)) + q * (1 / 3 - x / 36)
+    return np.where(is_near, lognormal(1.0, -deviate, 1.0), hazard)
+
+
+def exp_remainder(x: Value) -> Value:
+    """(e^x − 1 − x) / (x²/2), which is 1 at 0."""
+    is_small = np.abs(x) < 0.01
+    safe = np.where(is_small, 1.0, x)
+    series = 1 + x / 3 * (1 + x / 4 * (1 + x / 5 * (1 + x / 6 * (1 + x / 7))))
+    return np.where(is_small, series, 2 * (np.expm1(safe) - safe) / (safe * safe))
 
 
 def _log_gamma_tail(shape: Value, log_x: Value, is_upper: Value) -> Value:
