@@ -33,6 +33,7 @@ def run_stage(run: Run) -> None:
 def _files(study: Study, lookups: dict[str, Lookup]) -> pd.DataFrame:
     readings = {name: table.readings for name, table in lookups.items()}
     readings |= {name: table.readings for name, table in study.inputs.transitions.items()}
+    readings |= study.inputs.trial_readings
     notes = {name: [(r.path.name, r.notes) for r in found] for name, found in readings.items()}
     if study.inputs.coefficients:
         notes["coefficients"] = [(r.path.name, r.notes) for r in study.inputs.coefficients]

@@ -17,6 +17,7 @@ from qalyflow.study import schema
 from qalyflow.study.document import Document
 from qalyflow.study.swaps import Swaps
 from qalyflow.study.timing import read_duration
+from qalyflow.survival.patients import Patients
 from qalyflow.tables.categories import (
     Coding,
     Spellings,
@@ -30,6 +31,8 @@ from qalyflow.tables.lookup import MOST_CATEGORIES, Entry, Lookup, build_series,
 from qalyflow.tables.parsed import read_once
 from qalyflow.tables.people import MOST_LEVELS, PeopleFile, read_people
 from qalyflow.tables.reading import Reading, ReadOptions
+from qalyflow.tables.survival_figures import read_figure
+from qalyflow.tables.survival_times import read_survival
 from qalyflow.tables.transitions import TransitionTable, read_transitions
 
 T = TypeVar("T")
@@ -41,7 +44,10 @@ _FORMS = {
     "look-up with `rows`": ({"keys", "rows"}, {"between", "value"}),
     "life_table": ({"file"}, {*_FILE_KEYS, "year", "value", "qx_per", "open_band"}),
     "transitions": ({"file"}, {*_FILE_KEYS, "period"}),
+    "survival": ({"file"}, {*_FILE_KEYS, "unit", "event_is"}),
+    "kaplan_meier": ({"file"}, {*_FILE_KEYS, "unit", "at_risk"}),
 }
+TRIAL_KINDS = ("survival", "kaplan_meier")
 
 
 def find_file(name: str, study: Path, place: Place) -> Path:
@@ -84,14 +90,23 @@ class Inputs:
     """A study's tables. One that failed to load is None in `lookups`, with its problem listed."""
 
     def __init__(
-        self, document: Document, spec: schema.StudyFile, cache: dict[str, Any], problems: Problems
+        self,
+        document: Document,
+        spec: schema.StudyFile,
+        cache: dict[str, Any],
+        problems: Problems,
+        only: str | None = None,
     ) -> None:
+        """`only` names the one table to read."""
+        self._tables = spec.tables if only is None else {only: spec.tables[only]}
         self._document = document
         self._spec = spec
         self._cache = cache  # shared with the study's patches, so that each file is read once
         self.files: dict[str, list[Path]] = {}
         self.lookups: dict[str, Lookup | None] = {}
         self.transitions: dict[str, TransitionTable] = {}
+        self.trials: dict[str, Patients] = {}
+        self.trial_readings: dict[str, tuple[Reading, ...]] = {}
         self.with_parameters: list[str] = []  # written in place, with parameters in their rows
         self.complete = True
         self.people: PeopleFile | None = None
@@ -133,12 +148,13 @@ class Inputs:
             *filter(None, self.lookups.values()),
             *self.transitions.values(),
         ]
-        return [reading for table in tables for reading in table.readings]
+        readings = [*(table.readings for table in tables), *self.trial_readings.values()]
+        return [reading for own in readings for reading in own]
 
     def _read_tables(self, problems: Problems) -> None:
         self.with_parameters.clear()
-        for name, table in self._spec.tables.items():
-            if table.kind != "transitions":
+        for name, table in self._tables.items():
+            if table.kind not in ("transitions", *TRIAL_KINDS):
                 self.lookups[name] = None
             try:
                 self._read_table(name, table)
@@ -233,6 +249,8 @@ class Inputs:
             open_band = _open_band(spec, self._document.place("tables", name, "open_band"))
             settings = (spec.year, spec.value, spec.qx_per, spec.outside, options, open_band)
             self.lookups[name] = self._cached(place, read_life_table, name, paths, *settings)
+        elif spec.kind in TRIAL_KINDS:
+            self._read_trial(name, spec, path, options)
         elif spec.kind == "transitions":
             states = (
                 self._spec.model.states
@@ -255,6 +273,24 @@ class Inputs:
         else:
             columns = (spec.keys, spec.value, spec.between, spec.outside, options)
             self.lookups[name] = self._cached(place, read_lookup, name, path, *columns)
+
+    def _read_trial(self, name: str, spec: schema.Table, path: Path, options: ReadOptions) -> None:
+        place = self._document.place("tables", name)
+        if spec.unit is None:
+            raise place.error(
+                "the table does not say the unit of its times",
+                "add `unit: year`, `month`, `week` or `day`",
+            )
+        if spec.kind == "survival":
+            trial = self._cached(place, read_survival, path, spec.unit, spec.event_is, options)
+        else:
+            at_risk = None
+            if spec.at_risk is not None:
+                key = self._document.place("tables", name, "at_risk")
+                at_risk = find_file(spec.at_risk, self._document.path, key)
+                self.files[name].append(at_risk)
+            trial = self._cached(place, read_figure, path, at_risk, spec.unit, options)
+        self.trials[name], self.trial_readings[name] = trial.patients, trial.readings
 
     def _check_keys(self, name: str, spec: schema.Table, place: Place) -> None:
         check_name(name, place)

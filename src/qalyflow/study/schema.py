@@ -154,6 +154,9 @@ class Table(FileOptions):
     period: Duration | None = None
     unit: Unit | None = Field(None, description="Of a survival table's times.")
     at_risk: str | None = Field(None, description="The file of numbers at risk.")
+    event_is: Annotated[list[Text], _or_scalar(lambda code: [code], list[Text])] = Field(
+        [], description="The codes that mean an event; all others are censored."
+    )
     label: Text = ""
     source: Text = ""
 

@@ -72,7 +72,8 @@ def _with_stated_columns(sheet: Sheet) -> Sheet:
         signs = sorted(set("%‰") & set(sheet.headers[j]) - set(part))
         headers[j], parts[j] = " ".join([part, *signs]), (part,)
         sheet.note(f"{part} is column {sheet.listed([j])}")
-    return replace(sheet, headers=headers, parts=parts)
+    renamed = {sheet.letters[j]: sheet.headers[j] for j in chosen.values()}
+    return replace(sheet, headers=headers, parts=parts, renamed=renamed)
 
 
 def _stated_column(sheet: Sheet, part: str, name: str) -> int:

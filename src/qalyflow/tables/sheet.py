@@ -36,6 +36,7 @@ class Sheet:
     unfiltered: list[list[Cell]]  # the columns before any rows were picked
     letters: list[str] = field(default_factory=list)  # of each column in the file
     parts: list[Parts] = field(default_factory=list)  # of each header, if it has several rows
+    renamed: dict[str, str] = field(default_factory=dict)  # by letter, the name before `columns`
 
     def __post_init__(self) -> None:
         self.letters = self.letters or [letter_of(j) for j in range(len(self.headers))]
@@ -45,6 +46,9 @@ class Sheet:
         row = self.header_row if index is None else self.rows[index]
         name = "" if column is None else f"column {quoted(self.headers[column] or column + 1)}"
         return Place(str(self.reading.path), row, name, unit="row")
+
+    def name_in_file(self, column: int) -> str:
+        return self.renamed.get(self.letters[column]) or self.headers[column]
 
     def note(self, text: str) -> None:
         self.reading.note(text)
