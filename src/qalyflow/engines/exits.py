@@ -8,7 +8,6 @@ from functools import partial, reduce
 
 import numpy as np
 
-from qalyflow.study.swaps import SWAP
 from qalyflow.errors import InputError
 from qalyflow.formulas import expressions as ex
 from qalyflow.formulas.expressions import Expr
@@ -18,6 +17,7 @@ from qalyflow.study.model.hazards import competing
 from qalyflow.study.parameters import describe_values
 from qalyflow.study.population import checked_shares
 from qalyflow.study.study import Study
+from qalyflow.study.swaps import SWAP
 from qalyflow.tables.lookup import Lookup
 
 LEAST, MOST = -1e-12, 1 + 1e-9  # what rounding can make of 0 and 1
@@ -180,6 +180,7 @@ class Situation:
 
     def _with_context(self, error: InputError, names: frozenset[str]) -> InputError:
         population = self.study.population
+        names = frozenset(name for name in names if not name.startswith(SWAP))
         numbers = {
             n: self.values[n] for n in names - {"dt", "cycle", GROUP, *population.categories}
         }

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from qalyflow.survival.families import FAMILIES, least_spline_slope
 from qalyflow.formulas.integrals import increases, middles
 from qalyflow.formulas.matrices import cell, cycle_matrices
+from qalyflow.survival.families import FAMILIES, least_spline_slope
 from qalyflow.tables.lookup import ROUNDING
 
 Value = Any  # a float or an array of floats
@@ -124,15 +124,14 @@ OPERATORS: dict[str, Callable[..., Value]] = {
     "abs": np.abs,
     "min": np.minimum,
     "max": np.maximum,
-} | {
-    function.__name__: function
-    for function in (
-        *(branch, equal, at_most, negate, floor, ceil, remainder, power, prob, rate),
-        *(bounded, either, normal_cdf, logit, expit, unset, cycle_matrices, cell),
-        *(checked, is_chosen, increases, middles, least_spline_slope),
-        *(family.cumulative_hazard for family in FAMILIES.values()),
-    )
 }
+_BY_NAME: tuple[Callable[..., Value], ...] = (
+    *(branch, equal, at_most, negate, floor, ceil, remainder, power, prob, rate),
+    *(bounded, either, normal_cdf, logit, expit, unset, cycle_matrices, cell),
+    *(checked, is_chosen, increases, middles, least_spline_slope),
+    *(family.cumulative_hazard for family in FAMILIES.values()),
+)
+OPERATORS |= {function.__name__: function for function in _BY_NAME}
 # What no kernel can work out, so that NumPy must, ahead of it.
 NOT_COMPILED = {"integral", "cell", "cycle_matrices", "least_spline_slope"}
 NOT_COMPILED |= {one.cumulative_hazard.__name__ for one in FAMILIES.values() if not one.compiles}

@@ -5,9 +5,9 @@ from __future__ import annotations
 import logging
 from collections.abc import Iterable, Iterator
 
-from qalyflow.study.curves.values import plateaus
 from qalyflow.errors import InputError
 from qalyflow.formulas import expressions as ex
+from qalyflow.study.curves.values import plateaus
 from qalyflow.study.effects import words_in
 from qalyflow.study.model.definition import YEARLY
 from qalyflow.study.study import Study

@@ -5,9 +5,9 @@ from __future__ import annotations
 from contextlib import suppress
 from typing import Any
 
-from qalyflow.study.curves.fits import with_fits
 from qalyflow.errors import InputError, Problems, quoted
 from qalyflow.study import schema
+from qalyflow.study.curves.fits import with_fits
 from qalyflow.study.document import Document
 from qalyflow.study.inputs import cached, find_file, read_options
 from qalyflow.study.validation import validate

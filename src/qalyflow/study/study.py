@@ -9,9 +9,6 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
 
-from qalyflow.study.curves.values import CurvesAt
-from qalyflow.study.curves.reader import Curves
-from qalyflow.study.curves.fits import with_fits
 from qalyflow import limits
 from qalyflow.errors import InputError, Problems, quoted
 from qalyflow.formulas.parser import constant
@@ -20,6 +17,9 @@ from qalyflow.sources import Loaded, recording
 from qalyflow.study import doubts
 from qalyflow.study.categories import written_spellings
 from qalyflow.study.coefficient_files import names_in_files, with_coefficients
+from qalyflow.study.curves.fits import with_fits
+from qalyflow.study.curves.reader import Curves
+from qalyflow.study.curves.values import CurvesAt
 from qalyflow.study.document import Document, read_document
 from qalyflow.study.inputs import Inputs, find_file
 from qalyflow.study.model.definition import StateDefinition

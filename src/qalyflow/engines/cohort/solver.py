@@ -7,7 +7,6 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from qalyflow.formulas import expressions as ex
 from qalyflow.engines.cohort.program import Program
 from qalyflow.engines.cohort.start import Start
 from qalyflow.engines.cohort.strata import MOST_STRATA, Strata, TooLarge, stratify
@@ -22,6 +21,7 @@ from qalyflow.engines.seam import (
     Layout,
     NotExact,
 )
+from qalyflow.formulas import expressions as ex
 from qalyflow.formulas.operators import Value
 from qalyflow.study.model.definition import GROUP, ON_ENTRY, ON_MOVE, YEARLY, StateDefinition
 from qalyflow.study.parameters import Values

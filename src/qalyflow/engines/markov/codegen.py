@@ -157,8 +157,8 @@ class Writer:
         if self.axes.is_per_person(node):
             return f"personal[{_position(self.program.personal, node)}, at(first + i)]"
         if self.axes.is_per_person_and_time(node):
-            row = f"len(personal) - {_position(self.program.timed, node) + 1} * times + k"
-            return f"personal[at({row}), at(first + i)]"
+            ahead = f"len(personal) - {_position(self.program.timed, node) + 1} * times + k"
+            return f"personal[at({ahead}), at(first + i)]"
         slot = _position(self.program.slots, node)
         along, by_stratum = self.axes.table_shape(node.names) or ("", False)
         if along in self.definition.clocks and self.state not in self.definition.clocks[along]:

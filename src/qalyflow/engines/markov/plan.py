@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qalyflow.formulas.operators import NOT_COMPILED
 from qalyflow.engines.exits import TIME, Exits
 from qalyflow.formulas.expressions import Expr
+from qalyflow.formulas.operators import NOT_COMPILED
 from qalyflow.study.model.definition import GROUP, LUCK, ON_MOVE, Reward, StateDefinition
 from qalyflow.study.study import Study
 

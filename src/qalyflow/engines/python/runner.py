@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from qalyflow.study.curves.values import CurvesAt
 from qalyflow.engines.compiler.cache import Kernel
 from qalyflow.engines.compiler.packed import pack, pack_dense
 from qalyflow.engines.compiler.primitives import SUM_LANES
@@ -27,6 +26,7 @@ from qalyflow.engines.streams import stream_id
 from qalyflow.errors import InputError, Place, Problems
 from qalyflow.formulas.operators import Value
 from qalyflow.sources import hash_bytes
+from qalyflow.study.curves.values import CurvesAt
 from qalyflow.study.parameters import Values
 from qalyflow.study.study import Study
 from qalyflow.study.swaps import SWAP

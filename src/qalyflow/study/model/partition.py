@@ -102,9 +102,9 @@ def _share_within(ranks: Sequence[Expr], others: Sequence[Expr]) -> Expr:
 
 def partition_notes(layers: Sequence[Layer], states: Sequence[State]) -> list[str]:
     return [
-        f"A partition does not say who enters '{state.name}', or when they leave. Its amounts assume"
-        " that people keep one rank on all curves: those who leave a state first also die first,"
-        " and nobody skips a state unless the curves meet."
+        f"A partition does not say who enters '{state.name}', or when they leave. Its amounts"
+        " assume that people keep one rank on all curves: those who leave a state first also die"
+        " first, and nobody skips a state unless the curves meet."
         for state in (states[layer.state] for layer in layers[1:])
         if any(r.when == ON_ENTRY or "state_time" in r.term.expr.names for r in state.rewards)
     ]

@@ -9,8 +9,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from qalyflow.study.model.partition import partition_notes, read_partition, with_partition
-from qalyflow.study.swaps import SWAP
 from qalyflow import limits
 from qalyflow.errors import Place, Problems, quoted, suggest
 from qalyflow.formulas import expressions as ex
@@ -22,9 +20,11 @@ from qalyflow.study.model.any_moves import with_any_moves
 from qalyflow.study.model.branches import with_branches
 from qalyflow.study.model.definition import GROUP, State, StateDefinition, Term
 from qalyflow.study.model.hazards import guard_hazards
+from qalyflow.study.model.partition import partition_notes, read_partition, with_partition
 from qalyflow.study.model.settings import Settings, written_settings
 from qalyflow.study.model.trees import ENDED, ended_state, read_trees
 from qalyflow.study.names import added_to_time
+from qalyflow.study.swaps import SWAP
 from qalyflow.study.valuation import QALYS
 from qalyflow.tables.lookup import Lookup, Series
 
@@ -97,7 +97,14 @@ class StateReader:
             states.append(ended_state(len(states), self.place()))
         initial = self._read_initial()
         definition = StateDefinition(
-            tuple(states), initial, {}, (), self.cell_tables, notes, trees=trees, partition=partition
+            tuple(states),
+            initial,
+            {},
+            (),
+            self.cell_tables,
+            notes,
+            trees=trees,
+            partition=partition,
         )
         self.problems.raise_any()
         categories, outcomes = categories_and_outcomes(
