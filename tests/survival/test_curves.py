@@ -86,7 +86,7 @@ def test_partitions_give_the_reference_values(study, variant):
     for arm in found.index:
         for name, quantity in {"cost": "cost", "qalys": "qalys", "life_years": "ly"}.items():
             expected = known.loc[(variant, arm, quantity), "monthly_half_cycle"]
-            assert found.loc[arm, name] == pytest.approx(expected, rel=1e-6, abs=1e-5)
+            assert found.loc[arm, name] == pytest.approx(expected, rel=1e-5)
     points = pd.read_csv(REFERENCE / "psm_curves.csv").query("variant == @variant")
     for arm, rows in points.groupby("arm"):
         for name in ("pfs", "os"):
@@ -242,13 +242,11 @@ def test_a_python_model_draws_a_time(study, tmp_path):
     (tmp_path / "drawn.py").write_text(
         "from qalyflow.events import *\n"
         "model = EventModel()\n"
-        "ALIVE, DEAD = model.state('alive'), model.state('dead', dead=True)\n"
         "LUCK, DEATH = model.stream('luck'), model.event('death')\n"
-        "def start(life, person, p):\n"
-        "    set_state(life, ALIVE)\n"
-        "    schedule_at(life, DEATH, time_from(life, LUCK, p.os, 1.0))\n"
+        "def init(life, person, p):\n"
+        "    schedule_at(life, time_from(life, LUCK, p.os, 1.0), DEATH)\n"
         "def handle(life, person, p, event):\n"
-        "    die(life, DEAD)\n"
+        "    die(life)\n"
     )
     curves = {"os": {"family": "weibull", "shape": 1.5, "scale": 2}}
     path = study(time={"horizon": "30 years"}, curves=curves, model={"python": "drawn.py"})

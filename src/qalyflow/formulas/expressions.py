@@ -227,7 +227,8 @@ def explain_missing(
         known = {**labels, **{a.code: a.value for a in results if a.op == "text"}}
         key, *codes = given if table.has_numeric_key else (0.0, *given)
         return table.describe_gap(key, [known.get(code, f"{code:g}") for code in codes])
-    call = f"{node.value if node.op in ('table', 'number') else node.op}({', '.join(f'{value:.6g}' for value in given)})"
+    called = node.value if node.op in ("table", "number") else node.op
+    call = f"{called}({', '.join(f'{value:.6g}' for value in given)})"
     if is_infinite_hazard:
         return f"the rate is infinite, because of {call}", (
             "only a life table may mean certain death; define the curve under `curves` and write "

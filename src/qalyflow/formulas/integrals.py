@@ -13,6 +13,8 @@ EDGES = "edges:"  # the name, within the formula, of the grid. Its times lie alo
 _CELLS_AT_ONCE = 2**15
 _NOBODY_LEFT = 745.0  # exp of minus this is 0
 _ON_GRID = 1e-9
+# A hazard changes fastest at its start, so the first steps are cut finer.
+_FIRST_STEPS, _CUTS = 16, 8
 
 
 def increases(at_edges: Any) -> Any:
@@ -52,8 +54,11 @@ def _sums_at(
     """In blocks that stay in the cache. Each sum is made in order, whatever the blocks."""
 
     def block(first: int, last: int) -> np.ndarray:
-        return increase(np.arange(first, last + 1).reshape(-1, *[1] * axes) * step)
+        rows = np.arange(first, last + 1)
+        steps = np.maximum(rows / _CUTS, rows - _FIRST_STEPS * (_CUTS - 1))
+        return increase(steps.reshape(-1, *[1] * axes) * step)
 
+    wanted = wanted + np.minimum(wanted, _FIRST_STEPS) * (_CUTS - 1)
     running = np.zeros(block(0, 1).shape[1:])
     sums, size = np.zeros((len(wanted), *running.shape)), max(_CELLS_AT_ONCE // running.size, 1)
     for first in range(0, int(wanted[-1]), size):
