@@ -75,7 +75,7 @@ def _log_gamma_tail(shape: Value, log_x: Value, is_upper: Value) -> Value:
     x, tail = np.exp(log_x), np.empty(shape.shape)
     tail[is_upper] = special.gammaincc(shape[is_upper], x[is_upper])
     tail[~is_upper] = special.gammainc(shape[~is_upper], x[~is_upper])
-    result = np.array(np.log(tail))
+    result = np.array(np.log(np.maximum(tail, 1e-300)))
     if (odd := (log_x < -40) | (tail < 1e-290)).any():
         a, z, log_z, upper = shape[odd], x[odd], log_x[odd], is_upper[odd]
         lower = a * log_z - z - special.gammaln(a + 1) - np.log1p(-np.minimum(z / (a + 1), 0.999))

@@ -15,6 +15,7 @@ from qalyflow.survival.patients import Patients
 
 OK = "ok"
 _MANY_EVENTS = 100  # with fewer, the generalised gamma may well have two summits
+_RUNAWAY_Q = 50
 _HIGHER = 1e-5  # a difference in log likelihood that is more than rounding
 
 
@@ -101,9 +102,12 @@ def _fit(patients: Patients, family: str, arm: str | None) -> Fit:
     arms = [Arm.of(np.log(time) - centre, event) for time, event in samples]
     summit = _climb(family, arms, tuple(knots - centre))
     if family == "gengamma":
-        summit = _best_gengamma(arms, summit)
+        first, summit = summit, _best_gengamma(arms, summit)
         if _gengamma_limit(arms) > summit.height - _HIGHER:
-            return replace(fit, status="no maximum: the likelihood is highest at an infinite Q")
+            status = "no maximum: the likelihood is highest at an infinite Q"
+            if first.covariance is not None:  # which other programs would report as the fit
+                status += f", and its peak at Q = {first.point[2]:.2f} is only a local one"
+            return replace(fit, status=status)
     if summit.covariance is None:
         return replace(fit, status="no maximum was found: the data do not settle its parameters")
 
@@ -124,12 +128,16 @@ def _fit(patients: Patients, family: str, arm: str | None) -> Fit:
 def _climb(
     family: str, arms: list[Arm], knots: tuple[float, ...] = (), start: np.ndarray | None = None
 ) -> Summit:
+    record = FAMILIES[family]
     if start is None:
-        record = FAMILIES[family]
         starts = np.array([LIKELIHOODS[family].start(arm.log_rate) for arm in arms], float)
         shifted = starts[:, record.parameters.index(record.arm_acts_on)]
         start = np.concatenate([starts[0], shifted[1:] - shifted[0]])
-    return maximise(partial(log_likelihood, family, arms, knots), start, _events(arms) ** -0.5)
+    bounds = np.full(len(start), np.inf)
+    if family == "gengamma":
+        bounds[record.parameters.index("Q")] = _RUNAWAY_Q
+    objective = partial(log_likelihood, family, arms, knots)
+    return maximise(objective, start, _events(arms) ** -0.5, bounds)
 
 
 def _events(arms: list[Arm]) -> int:

@@ -29,7 +29,9 @@ def _weibull_ph(x: Value, shape: Value, rate: Value) -> Value:
 
 def _gompertz(x: Value, shape: Value, rate: Value) -> Value:
     t = np.exp(x)
-    return x + np.log(rate) + np.minimum(shape * t, 600.0) - families.gompertz(t, shape, rate)
+    # The family caps its exponent, and the cap would pass for a maximum.
+    growth = np.where(shape * t < 500, shape * t, np.nan)
+    return x + np.log(rate) + growth - families.gompertz(t, shape, rate)
 
 
 def _lognormal(x: Value, meanlog: Value, sdlog: Value) -> Value:

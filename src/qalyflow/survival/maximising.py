@@ -15,7 +15,7 @@ import numpy as np
 Objective = Callable[[np.ndarray], np.ndarray]  # a value for each row of parameters
 
 _ITERATIONS = 100
-_DIFFERENCE = 2e-3  # in standard errors, as is the next
+_DIFFERENCE = 5e-4  # in standard errors, as is the next
 _CLOSE = 1e-4
 _LENGTHS = 0.5 ** np.arange(1, 31).reshape(-1, 3)
 
@@ -27,8 +27,10 @@ class Summit:
     covariance: np.ndarray | None  # None if the climb ended anywhere but at a maximum
 
 
-def maximise(objective: Objective, start: np.ndarray, spread: float) -> Summit:
-    """`spread` is a rough standard error for all parameters."""
+def maximise(
+    objective: Objective, start: np.ndarray, spread: float, bounds: np.ndarray | float = np.inf
+) -> Summit:
+    """`spread` is a rough standard error for all parameters. Beyond ±`bounds`, it gives up."""
     point, axes = start, spread * np.eye(len(start))
     height = -np.inf
     for _ in range(_ITERATIONS):
@@ -36,12 +38,14 @@ def maximise(objective: Objective, start: np.ndarray, spread: float) -> Summit:
         if not np.isfinite(values[0]):
             break
         height = float(values[0])
+        if (np.abs(point) > bounds).any():
+            break
         if not np.isfinite(values).all():
             axes = axes / 10
             continue
         slope, curvature = _derivatives(values, len(start))
         bends, directions = np.linalg.eigh(curvature)
-        whiten = directions / np.sqrt(np.maximum(np.abs(bends), 1e-2))
+        whiten = directions / np.sqrt(np.maximum(np.abs(bends), 1e-2)) @ directions.T
         axes, slope = axes @ whiten, slope @ whiten
         step, distance = axes @ slope, np.linalg.norm(slope)
         # On the way to an asymptote the slope vanishes too, but the curvature never settles.
