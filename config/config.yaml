@@ -8,6 +8,7 @@ studies:
   - sick_sicker_events
   - prostate_screening
   - sumatriptan
+  - oncology
 
 # html is always written; xlsx is the publication stage's workbook.
 formats: [html, docx, xlsx]

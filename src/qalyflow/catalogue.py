@@ -68,7 +68,8 @@ def call(function: str, *arguments: Any) -> Any:
 
 
 _DECISION = ("summary", "incremental")
-EXACT_TABLES = (*_DECISION, "trace", "by_state")
+_CURVES = ("curves", "caps")
+EXACT_TABLES = (*_DECISION, "trace", "by_state", "accrual", *_CURVES)
 _COURSE = ("trace", "accrual", "transitions", "by_state", "layout", "diagram", "notes", "tree")
 _EPIDEMIOLOGY = ("by_age", "by_year", "events", "agreement", "cohort_trace")
 _PEOPLE = ("people", "paths", "spread", "density", "by_attribute", "convergence", "precision")
@@ -94,7 +95,7 @@ STAGES = {
             "02",
             "cohort",
             "Cohort analysis",
-            (*_DECISION, *_COURSE, "cycles"),
+            (*_DECISION, *_COURSE, *_CURVES, "cycles"),
             run="qalyflow.stages.cohort:run_stage",
             report="qalyflow.reports.sections.cohort:blocks",
             reads=(_WTP, "analyses.cohort"),
@@ -104,7 +105,7 @@ STAGES = {
             "03",
             "deterministic",
             "Deterministic microsimulation",
-            (*_DECISION, *_COURSE, *_PEOPLE, *_EPIDEMIOLOGY),
+            (*_DECISION, *_COURSE, *_CURVES, *_PEOPLE, *_EPIDEMIOLOGY),
             run="qalyflow.stages.deterministic:run_stage",
             report="qalyflow.reports.sections.deterministic:blocks",
             reads=(_WTP, "analyses.deterministic"),
@@ -117,7 +118,7 @@ STAGES = {
             (
                 *_DECISION,
                 *("draws", "parameters", "people", "intervals", "acceptability"),
-                *("information", "partial_information", "convergence", "notes"),
+                *("information", "partial_information", "convergence", "caps", "notes"),
             ),
             run="qalyflow.stages.probabilistic:run_stage",
             report="qalyflow.reports.sections.probabilistic:blocks",
@@ -141,7 +142,7 @@ STAGES = {
             "06",
             "scenarios",
             "Scenarios",
-            ("runs",),
+            ("runs", "families"),
             run="qalyflow.stages.scenarios:run_stage",
             report="qalyflow.reports.sections.scenarios:blocks",
             reads=(_WTP, "analyses.scenarios", "scenarios"),

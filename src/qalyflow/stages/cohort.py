@@ -10,6 +10,7 @@ from qalyflow.engines.build import build_model
 from qalyflow.engines.seam import Cohort, Model
 from qalyflow.running.context import Run
 from qalyflow.running.course import course_tables
+from qalyflow.running.curves import curve_tables
 from qalyflow.running.outcomes import means_table, solve_cohort
 from qalyflow.running.tree import tree_tables
 from qalyflow.study.variants import cohort_study, cycle_changes
@@ -30,7 +31,7 @@ def run_stage(run: Run) -> None:
     summary = _summary(model, solutions)
     run.write(summary=summary, incremental=incremental(summary, study.willingness_to_pay))
     run.write(**course_tables(model, [solution.tallies for solution in solutions], 1.0))
-    run.write(**tree_tables(model))
+    run.write(**tree_tables(model), **curve_tables(model))
     run.write_notes([("method", solutions[0].method)])
 
     by_cycle = []

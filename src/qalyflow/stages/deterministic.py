@@ -19,6 +19,7 @@ from qalyflow.running import outcomes, people
 from qalyflow.running.agreement import add_tallies, agreement, comparable_cohort
 from qalyflow.running.context import Run
 from qalyflow.running.course import course_tables
+from qalyflow.running.curves import curve_tables
 from qalyflow.running.tree import tree_tables
 
 
@@ -71,7 +72,7 @@ def run_stage(run: Run) -> None:
         course = course_tables(model, [solution.tallies for solution in solutions], 1.0)
         run.write(agreement=agreement(model, moments, solutions), cohort_trace=course["trace"])
         topics.append(("cohort", solutions[0].method))
-    run.write(**tree_tables(model))
+    run.write(**tree_tables(model), **curve_tables(model))
     run.write_notes(topics)
 
 

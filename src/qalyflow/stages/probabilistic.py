@@ -10,8 +10,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from qalyflow.engines.build import build_model
 from qalyflow.engines.sampling import draw_parameters
 from qalyflow.running.context import Run
+from qalyflow.running.curves import caps
 from qalyflow.running.decision import analyse_draws
 from qalyflow.running.draws import NOISE, simulate_draws
 from qalyflow.running.noise import noise_notes
@@ -55,6 +57,9 @@ def _summarise(run: Run, table: pd.DataFrame) -> None:
     run.write(
         parameters=parameters, **analyse_draws(draws, uncertain, groups, study.willingness_to_pay)
     )
+    if study.spec.model.partition:
+        model, values = build_model(study, run.interpreted), study.parameters.for_strategies(drawn)
+        run.write(caps=caps(model, values, settings.draws, run.threads))
     if NOISE[0] not in table:
         run.write_notes([("solver", COHORT)])
         return

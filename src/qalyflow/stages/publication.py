@@ -17,6 +17,7 @@ from qalyflow.engines.build import build_model
 from qalyflow.running.agreement import comparable_cohort
 from qalyflow.running.context import Run
 from qalyflow.running.course import course_tables
+from qalyflow.running.curves import curve_tables
 from qalyflow.running.outcomes import means_table
 from qalyflow.running.tree import tree_tables
 from qalyflow.study import variants
@@ -46,6 +47,7 @@ def _write_exact_base_case(run: Run) -> None:
     if solutions and all(solution.is_exact for solution in solutions):
         summary = means_table(model, np.array([solution.outcomes for solution in solutions]))
         course = course_tables(model, [one.tallies for one in solutions], 1.0)
+        course |= curve_tables(model)
         run.write(
             exact_summary=summary,
             exact_incremental=incremental(summary, run.study.willingness_to_pay),

@@ -9,9 +9,10 @@ import pandas as pd
 from qalyflow.errors import InputError
 from qalyflow.formulas.parser import constant
 from qalyflow.running.context import Run
+from qalyflow.running.families import family_table
 from qalyflow.running.outcomes import run_variants
 from qalyflow.study.patches import Change
-from qalyflow.study.variants import all_variants, patched_for
+from qalyflow.study.variants import all_variants, fitted_together, patched_for
 
 
 def run_stage(run: Run) -> None:
@@ -28,6 +29,8 @@ def run_stage(run: Run) -> None:
             varied[f"setting{suffix}"] = str(change.value) if change else ""
         rows.append(pd.concat([pd.DataFrame(varied, index=table.index), table], axis=1))
     run.write(runs=pd.concat(rows, ignore_index=True))
+    if fitted_together(study):
+        run.write(families=family_table(run))
 
 
 def _as_number(change: Change) -> float:

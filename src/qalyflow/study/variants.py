@@ -59,6 +59,23 @@ def patched_for(study: Study, variant: Variant) -> tuple[Study, str]:
     )
 
 
+def fitted_together(study: Study) -> list[list[str]]:
+    """The fitted curves: each alone, but for those that share one joint fit."""
+    groups: dict[object, list[str]] = {}
+    for name, curve in study.spec.curves.items():
+        if curve.fit:
+            groups.setdefault((curve.fit, curve.family) if curve.joint else name, []).append(name)
+    return list(groups.values())
+
+
+def family_study(study: Study, curves: list[str], family: str) -> tuple[Study, str]:
+    place = study.document.place("curves", curves[0], "family")
+    changes = [Change(f"curves.{name}.family", family, place) for name in curves]
+    # These may name coefficients that the new family does not have.
+    changes += [Change(f"analyses.{key}", None, place) for key in ("univariate", "probabilistic")]
+    return _patched(study, changes, f"the family {family} for {', '.join(curves)}")
+
+
 def tornado_points(study: Study) -> list[tuple[str, str, float]]:
     """Parameter, bound and value."""
     listed, bounds = study.spec.analyses.univariate.parameters, study.parameters.bounds

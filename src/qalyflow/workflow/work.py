@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from qalyflow.study.study import Study
+from qalyflow.study.variants import fitted_together
+from qalyflow.survival.families import FITTED
 
 
 def deterministic(study: Study) -> int:
@@ -19,5 +21,5 @@ def univariate(study: Study) -> int:
 
 
 def scenarios(study: Study) -> int:
-    runs = 4 + 20 * len(study.spec.scenarios)
+    runs = 4 + 20 * len(study.spec.scenarios) + len(FITTED) * len(fitted_together(study))
     return runs * (study.spec.analyses.scenarios.people or study.population.size)

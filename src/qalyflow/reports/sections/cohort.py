@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from qalyflow.reports.claims import COHORT
 from qalyflow.reports.document import Block, Heading, Paragraph, Table, numbers, texts
-from qalyflow.reports.sections import breakdown, course, decision, tree
+from qalyflow.reports.sections import breakdown, course, decision, extrapolation, tree
 from qalyflow.reports.sections.results import Results, look_of, notes
 from qalyflow.study.variants import cohort_changes
 
@@ -15,7 +15,8 @@ ANALYSIS = "cohort analysis"
 
 def blocks(results: Results) -> Iterator[Block]:
     tables, changes = results["cohort"], cohort_changes(results.study)
-    look = look_of(results.study.patched(changes))
+    study = results.study.patched(changes)
+    look = look_of(study)
     yield Heading("Results")
     yield from map(Paragraph, notes(tables, "method"))
     if tables["summary"].empty:
@@ -34,6 +35,7 @@ def blocks(results: Results) -> Iterator[Block]:
     yield Heading("Over time")
     yield from course.diagram_blocks(tables, "02")
     yield from course.trace_blocks(look, tables, "02", "the cohort")
+    yield from extrapolation.blocks(study, look, tables, "02")
     cycles = tables["cycles"]
     if len(cycles):
         yield Heading("Cycle length")

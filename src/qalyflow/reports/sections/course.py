@@ -23,7 +23,7 @@ _MEASURES = {
 FEW_AT_RISK = 1e-3  # of the most person-years at any age: below it, rates are mostly noise
 
 
-def _first_panels(count: int) -> str:
+def first_panels(count: int) -> str:
     return f" The first {MOST_PANELS} of {count} are shown." if count > MOST_PANELS else ""
 
 
@@ -79,7 +79,7 @@ def trace_blocks(look: Look, tables: Tables, number: str, of: str = "people") ->
         f"Share of {of}" * bool(states),
         "Cohort solution" * bool(len(cohort)),
     )
-    yield Figure(f"{number}_trace", caption + _first_panels(len(panels)), draw)
+    yield Figure(f"{number}_trace", caption + first_panels(len(panels)), draw)
 
 
 def accrual_blocks(look: Look, tables: Tables, number: str) -> Iterator[Block]:
@@ -145,7 +145,7 @@ def epidemiology_blocks(look: Look, tables: Tables, by_age: bool) -> Iterator[Bl
             if own[measure].sum() > 0
         ]
         if panels:
-            caption += _first_panels(len(panels))
+            caption += first_panels(len(panels))
             yield Figure(
                 f"03_{measure}", caption, partial(draw_panels, look, panels, _MEASURES[measure])
             )

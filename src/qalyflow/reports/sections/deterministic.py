@@ -21,7 +21,7 @@ from qalyflow.reports.document import (
     texts,
 )
 from qalyflow.reports.look import Look, counted, sentence_case
-from qalyflow.reports.sections import breakdown, convergence, course, decision, tree
+from qalyflow.reports.sections import breakdown, convergence, course, decision, extrapolation, tree
 from qalyflow.reports.sections.results import Results, Tables, labels, notes, people_noun
 
 ANALYSIS = "base case"
@@ -63,6 +63,7 @@ def _course_blocks(results: Results) -> Iterator[Block]:
     yield from course.accrual_blocks(look, tables, "03")
     yield from course.transition_blocks(look, tables, "03")
     yield from course.event_blocks(look, tables, study.population.size)
+    yield from extrapolation.blocks(study, look, tables, "03")
     if labels(tables, "state"):
         yield Heading("Epidemiology")
         yield from course.epidemiology_blocks(look, tables, "age" in study.population.attributes)

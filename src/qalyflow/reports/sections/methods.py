@@ -19,7 +19,7 @@ from qalyflow.reports.document import (
     texts,
 )
 from qalyflow.reports.look import counted, listed
-from qalyflow.reports.sections import course, probabilistic, tree_methods
+from qalyflow.reports.sections import course, curve_methods, probabilistic, tree_methods
 from qalyflow.reports.sections.results import (
     Results,
     labels,
@@ -72,6 +72,7 @@ def blocks(results: Results) -> Iterator[Block]:
     if not study.spec.model.is_tree_alone:
         yield from course.diagram_blocks(tables, "03")
     yield from _states(study)
+    yield from curve_methods.blocks(study)
     yield from tree_methods.blocks(results)
     if study.spec.model.let or study.spec.model.clocks:
         yield _definitions(study)
@@ -95,10 +96,9 @@ def _has_sampled_choice(results: Results) -> bool:
 
 
 def _changes(study: Study, strategy: str) -> str:
+    kinds = dict.fromkeys(study.spec.tables, "table") | dict.fromkeys(study.spec.curves, "curve")
     changes = [
-        f"{value} in place of the table {name}"
-        if name in study.spec.tables
-        else f"{name} = {value}"
+        f"{value} in place of the {kinds[name]} {name}" if name in kinds else f"{name} = {value}"
         for name, value in study.spec.strategies[strategy].set.items()
     ]
     return "; ".join(changes + ["its own tree"] * (strategy in study.spec.model.trees)) or "None"
@@ -145,6 +145,8 @@ def _engine(study: Study, kind: str, is_exact: bool) -> str:
             f" {horizon}. Costs and utilities accrue exactly between events. {code}"
         )
     what = "a cohort model, solved exactly" if is_exact else "a microsimulation"
+    if model.partition:
+        what = f"a partitioned survival model, {'solved exactly' if is_exact else 'simulated'}"
     text = (
         f"The model is {what} over a horizon of {horizon}, in "
         f"{counted(study.timing.cycles, 'cycle')} of {cycle}."
@@ -231,7 +233,7 @@ def _states(study: Study) -> Iterator[Block]:
     if model.tree or model.trees:
         note = "People start where the tree leads them" + (start and f", or else in {start}") + "."
     else:
-        note = f"Everyone starts in {start}."
+        note = f"Everyone starts in {start or next(iter(model.partition), '')}."
     columns = [texts(title, column) for title, column in cells.items() if any(column)]
     yield Table("07 States", "The states, with their formulas.", columns, note)
 

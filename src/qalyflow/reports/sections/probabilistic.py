@@ -25,7 +25,7 @@ from qalyflow.reports.document import (
     texts,
 )
 from qalyflow.reports.look import Look, counted
-from qalyflow.reports.sections import convergence, decision
+from qalyflow.reports.sections import convergence, decision, partition
 from qalyflow.reports.sections.results import Results, Tables, notes
 
 ANALYSIS = "means over draws"
@@ -47,6 +47,7 @@ def blocks(results: Results) -> Iterator[Block]:
         return
     yield Heading("Uncertainty")
     yield from uncertainty_blocks(look, tables)
+    yield from partition.draw_blocks(results.study, look, tables)
     if informs_choice(look, tables):
         yield Heading("Value of information")
         yield from information_blocks(look, tables, results.label)

@@ -15,7 +15,10 @@ from qalyflow.reports.sections import (
     course,
     decision,
     deterministic,
+    extrapolation,
+    families,
     methods,
+    partition,
     probabilistic,
     scenarios,
     tree,
@@ -40,6 +43,7 @@ def blocks(results: Results) -> Iterator[Block]:
     yield Paragraph(results.missing_uncertainty or probabilistic.finding(look, draws))
     if not results.missing_uncertainty:
         yield from probabilistic.uncertainty_blocks(look, draws)
+        yield from partition.draw_blocks(results.study, look, draws)
         if probabilistic.informs_choice(look, draws):
             yield Heading("Value of information", 2)
             yield from probabilistic.information_blocks(look, draws, results.label)
@@ -58,6 +62,7 @@ def blocks(results: Results) -> Iterator[Block]:
     yield Heading("Scenarios")
     yield from scenarios.comparison_blocks(results)
     yield from (figure for _, (figure, _) in scenarios.sweeps(results))
+    yield from families.blocks(results, 2)
 
     for stage in (STAGES[name] for name in stages_of(results.study)):
         if stage.in_publication:
@@ -95,6 +100,7 @@ def _base_case(results: Results) -> Iterator[Block]:
         if has_course:
             yield from course.trace_blocks(look, exact, "07", "the cohort")
         yield from tree.blocks(results, "publication", "07", 2)
+        yield from extrapolation.blocks(results.study, look, exact, "07", 2)
         return
     yield Paragraph(claims.SIMULATED)
     yield from deterministic.base_case_blocks(look, simulated)
@@ -104,6 +110,7 @@ def _base_case(results: Results) -> Iterator[Block]:
         yield from course.trace_blocks(look, simulated, "03")
     yield from deterministic.attribute_blocks(look, simulated)
     yield from tree.blocks(results, "deterministic", "03", 2)
+    yield from extrapolation.blocks(results.study, look, simulated, "03", 2)
 
 
 def _simulated_check(results: Results) -> Iterator[Block]:

@@ -22,6 +22,7 @@ from qalyflow.reports.document import (
     texts,
 )
 from qalyflow.reports.look import Look
+from qalyflow.reports.sections import families
 from qalyflow.reports.sections.decision import increment_columns, increment_note
 from qalyflow.reports.sections.results import Results, perspective_words
 from qalyflow.reports.text import distinct
@@ -36,6 +37,7 @@ def blocks(results: Results) -> Iterator[Block]:
     for label, sweep in sweeps(results):
         yield Heading(label)
         yield from sweep
+    yield from families.blocks(results)
 
 
 def _labels(results: Results) -> dict[str, str]:
