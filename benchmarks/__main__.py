@@ -8,5 +8,12 @@ import tempfile
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 with tempfile.TemporaryDirectory() as cache:
     os.environ["QALYFLOW_CACHE"] = cache
-    for part in sys.argv[1:] or ("kernels", "cohort", "partition", "scaling", "reading", "pipeline"):
+    for part in sys.argv[1:] or (
+        "kernels",
+        "cohort",
+        "partition",
+        "scaling",
+        "reading",
+        "pipeline",
+    ):
         importlib.import_module(f"benchmarks.{part}").main()

@@ -2,6 +2,7 @@
 
 import math
 import re
+import shutil
 
 import numpy as np
 import pytest
@@ -83,3 +84,14 @@ def test_the_diagnostic_tree_matches_the_sums_on_its_page(tmp_path):
     assert f"{tables['incremental']['icer'][1]:,.0f} per QALY" in page
     sampled = qalyflow.run(tmp_path / "testing.yaml", "deterministic")
     assert sampled["agreement"]["distance"].abs().max() < 4
+
+
+def test_from_a_trial_to_a_partition(tmp_path):
+    write_files("survival-tutorial.md", tmp_path)
+    shutil.copytree(ROOT / "data_orig", tmp_path / "data_orig")
+    path = tmp_path / "cancer.yaml"
+    table = qalyflow.run(path, "cohort", out=tmp_path / "02_cohort")["incremental"]
+    claim = f"{table['icer'][1]:,.0f} per QALY gained"
+    assert claim in (ROOT / "docs" / "survival-tutorial.md").read_text()
+    write_stage_report(load_study(path), "cohort", tmp_path, tmp_path, ["html"])
+    assert claim in (tmp_path / "02_cohort.html").read_text()

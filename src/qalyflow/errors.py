@@ -22,6 +22,12 @@ class InputError(Exception):
         more = [f"... and {hidden} more problems."] if hidden > 0 else []
         return "\n".join(self.problems[:MOST_SHOWN] + more)
 
+    @property
+    def reason(self) -> str:
+        """The first problem, without its place and its fix."""
+        line = self.problems[0].partition("\n")[0]
+        return (line.partition(": ")[2] or line).removesuffix(".")
+
     def during(self, context: str) -> InputError:
         """The same problems, each with the run in which it arose."""
         return InputError(*(f"{problem}\n  In: {context}." for problem in self.problems))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -13,6 +14,8 @@ from qalyflow.engines.exact import Batch
 from qalyflow.engines.markov.model import StateModel
 from qalyflow.engines.seam import Model
 from qalyflow.formulas.operators import Value
+from qalyflow.study.names import formula_texts
+from qalyflow.study.study import Study
 
 STEPS = 360  # to the horizon
 MOST_PEOPLE = 500  # over whom a curve that reads their attributes is averaged
@@ -30,15 +33,24 @@ def curve_tables(model: Model) -> dict[str, pd.DataFrame]:
     return tables
 
 
+def _named_by_model(study: Study) -> list[str]:
+    """The others only serve to build these, or stand in for them."""
+    texts = formula_texts(study.spec.model.model_dump())
+    texts += [study.python_file.read_text("utf-8", "replace")] if study.python_file else []
+    words = set(re.findall(r"\w+", "\n".join(texts)))
+    return [name for name in study.spec.curves if name in words]
+
+
 def _courses(model: Model) -> pd.DataFrame:
     """Survival at each time, and the mean yearly hazard until the next, among the survivors."""
     study, parts = model.study, []
     years = np.linspace(0, float(study.timing.horizon), STEPS + 1)
+    names = _named_by_model(study)
     count = min(study.population.size, MOST_PEOPLE)
     drawn = Case(model, study.parameters.by_strategy(), count).draw_people(range(count))
     for strategy, people in zip(study.strategies, drawn, strict=True):
         curves = study.curves_at(strategy)
-        for name in study.curves_in_model:
+        for name in names:
             read = sorted(curves.attributes_read(name))
             rows = np.column_stack([np.zeros(count), *(people.attributes[key] for key in read)])
             kinds, counts = np.unique(rows, axis=0, return_counts=True)

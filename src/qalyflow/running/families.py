@@ -30,9 +30,11 @@ def _rows(run: Run, names: list[str], family: str) -> pd.DataFrame:
     if status == OK:
         try:
             patched = family_study(study, names, family)
-            (table,) = run_variants(run, "scenarios", [patched], study.spec.analyses.scenarios.people)
+            (table,) = run_variants(
+                run, "scenarios", [patched], study.spec.analyses.scenarios.people
+            )
         except InputError as error:
-            status = error.problems[0].message
+            status = error.reason
     keys = {"curve": ", ".join(names), "family": family, "is_base": family == curve.family}
     keys |= {"status": status, "aic": fit.aic, "bic": fit.bic}
     outcomes = table.rename(columns={"status": "frontier_status"})

@@ -29,7 +29,7 @@ from qalyflow.study.study import Study
 
 PER_YEAR = {"year": 1, "month": 12, "week": 365.25 / 7, "day": 365.25}
 # How far past its time, in cycles, the stretch reaches that an accrued amount stands for.
-_REACH = {"start": 1.0, "end": 0.0}
+_REACH = {"start": 1.0, "end": 0.0, "cycle": 1.0, "event": 0.0}  # by counting, or kind of model
 
 
 def blocks(
@@ -87,7 +87,8 @@ def gains_beyond(study: Study, tables: Tables, measure: str, years: float) -> pd
     amounts = tables["accrual"].pivot(index="time", columns="strategy", values=measure)
     base = amounts[next(iter(study.strategies))]
     summed, times = amounts.sub(base, axis=0).cumsum(), amounts.index.to_numpy()
-    reach = _REACH.get(study.timing.counting, 0.5) if "state" in labels(tables, "model") else 1.0
+    kind = next(iter(labels(tables, "model")))
+    reach = _REACH.get(study.timing.counting if kind == "state" else kind, 0.5)
     reached = times + reach * np.diff(times, append=times[-1])
     within = summed.apply(lambda gain: np.interp(years, [0, *reached], [0, *gain]))
     gains = pd.DataFrame({"whole": summed.iloc[-1], "beyond": summed.iloc[-1] - within})

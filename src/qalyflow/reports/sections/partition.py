@@ -13,7 +13,16 @@ from matplotlib.patches import Patch
 
 from qalyflow.reports.canvas import Ticks, frame, wrap
 from qalyflow.reports.curves import MOST_PANELS
-from qalyflow.reports.document import Block, Column, Figure, Paragraph, Table, percent, rounded, texts
+from qalyflow.reports.document import (
+    Block,
+    Column,
+    Figure,
+    Paragraph,
+    Table,
+    percent,
+    rounded,
+    texts,
+)
 from qalyflow.reports.look import Look, counted
 from qalyflow.reports.sections.course import YEARS, first_panels
 from qalyflow.reports.sections.results import Tables, labels
