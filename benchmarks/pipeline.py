@@ -11,7 +11,8 @@ from pathlib import Path
 from ruamel.yaml import YAML
 
 from benchmarks.measure import ROOT, path_of, report, run_command
-from qalyflow.catalogue import STAGES
+from qalyflow.catalogue import stages_of
+from qalyflow.study.study import load_study
 from qalyflow.workflow.project import create_project
 
 
@@ -36,9 +37,10 @@ def clean_run(studies: list[str]) -> None:
             key = "reports" if task == "report" else "probabilistic" if task == "shard" else stage
             spent[log.parent.name, key] += float(log.read_text().split()[-2])
         for study in studies:
+            stages = stages_of(load_study(path_of(study)))
             report(
                 f"  {study}",
-                ", ".join(f"{key} {spent[study, key]:.0f}" for key in (*STAGES, "reports")),
+                ", ".join(f"{key} {spent[study, key]:.0f}" for key in (*stages, "reports")),
             )
 
 

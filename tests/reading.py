@@ -3,7 +3,7 @@
 from support import ROOT
 
 import qalyflow
-from qalyflow.catalogue import STAGES
+from qalyflow.catalogue import STAGES, stages_of
 from qalyflow.reports.build import stage_report
 from qalyflow.reports.document import Table
 from qalyflow.reports.sections.results import Results
@@ -14,10 +14,11 @@ FAULTS = ROOT / "tests" / "faults"
 
 
 def results_of(path, folder, *stages, **patch):
-    """Of these stages, or of all."""
-    for stage in stages or STAGES:
+    """Of these stages, or of all that apply."""
+    study = load_study(path, changes_from(patch, "test"))
+    for stage in stages or stages_of(study):
         qalyflow.run(path, stage, set=patch, out=folder / STAGES[stage].folder, threads=1)
-    return Results(load_study(path, changes_from(patch, "test")), folder)
+    return Results(study, folder)
 
 
 def said(results, stage):

@@ -67,11 +67,16 @@ def call(function: str, *arguments: Any) -> Any:
     return resolve_name(function)(*arguments)
 
 
+def has_survival_data(study: Any) -> bool:
+    return bool(study.inputs.trials)
+
+
 _DECISION = ("summary", "incremental")
 EXACT_TABLES = (*_DECISION, "trace", "by_state")
 _COURSE = ("trace", "accrual", "transitions", "by_state", "layout", "diagram", "notes", "tree")
 _EPIDEMIOLOGY = ("by_age", "by_year", "events", "agreement", "cohort_trace")
 _PEOPLE = ("people", "paths", "spread", "density", "by_attribute", "convergence", "precision")
+_FITS = ("fits", "coefficients", "covariances", "knots")
 
 _WTP = "willingness_to_pay"
 
@@ -89,6 +94,20 @@ STAGES = {
             reads_more="qalyflow.study.fingerprint:inputs_settings",
             runs_model=False,
             report_reads=("title", "description", "source", "tables"),
+        ),
+        Stage(
+            "01b",
+            "survival",
+            "Survival analysis",
+            (*_FITS, "patients", "kaplan_meier", "hazard_ratios", "residuals", "tests"),
+            run="qalyflow.stages.survival:run_stage",
+            report="qalyflow.reports.sections.survival:blocks",
+            reads=("seed", "population.case_sensitive"),
+            reads_more="qalyflow.study.fingerprint:survival_tables",
+            runs_model=False,
+            applies="qalyflow.catalogue:has_survival_data",
+            asked_by="a table of `kind: survival` or `kind: kaplan_meier`",
+            in_publication="qalyflow.reports.sections.survival:summary_blocks",
         ),
         Stage(
             "02",

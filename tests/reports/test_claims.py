@@ -9,7 +9,7 @@ from reading import FAULTS, results_of, said, table_of
 from support import command, states
 
 import qalyflow
-from qalyflow.catalogue import STAGES
+from qalyflow.catalogue import stages_of
 from qalyflow.reports.document import percent
 
 NEAR_TIE = FAULTS / "near_tie" / "study.yaml"
@@ -78,11 +78,11 @@ def test_tables_of_the_first_release_still_give_reports(tmp_path):
     patch["analyses.univariate.thresholds"] = {"p": [0.01, 0.3]}
     results = results_of(NEAR_TIE, tmp_path, **patch)
     added = "shortfall shortfall_se degrees_of_freedom is_clear has_error evpi_se expected_loss_se"
-    for stage in STAGES:
+    for stage in stages_of(results.study):
         for table in results[stage].values():
             for column in table.columns.intersection(added.split()):
                 del table[column]
-    assert all(said(results, stage) for stage in STAGES)
+    assert all(said(results, stage) for stage in stages_of(results.study))
     assert UNSETTLED in said(results, "deterministic")
 
 

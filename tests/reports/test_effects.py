@@ -10,7 +10,7 @@ from reading import results_of, table_of
 from support import ROOT, SMALL, refusal
 
 import qalyflow
-from qalyflow.catalogue import STAGES
+from qalyflow.catalogue import STAGES, stages_of
 from qalyflow.cli import commands
 from qalyflow.reports.build import stage_report
 from qalyflow.reports.document import Figure, Table
@@ -48,7 +48,7 @@ ALONE = {"strategies": {"usual": {}}}
 def run_all(folder, **changes):
     path = folder / "study.yaml"
     path.write_text(json.dumps(STUDY | changes))
-    return results_of(path, folder, *STAGES)
+    return results_of(path, folder)
 
 
 @pytest.fixture(scope="module")
@@ -59,7 +59,7 @@ def dalys(tmp_path_factory):
 
 def every_word(results):
     words, drawn = [], set()
-    for stage in STAGES:
+    for stage in stages_of(results.study):
         for block in stage_report(results, stage).blocks:
             if isinstance(block, Figure):
                 words.append(block.caption)

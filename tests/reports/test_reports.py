@@ -16,7 +16,7 @@ from PIL import Image
 from support import SMALL, command, shipped
 
 import qalyflow
-from qalyflow.catalogue import STAGES
+from qalyflow.catalogue import STAGES, stages_of
 from qalyflow.reports import canvas
 from qalyflow.reports.build import stage_report, write_stage_report
 from qalyflow.reports.document import Figure, Number, numbers, rounded
@@ -67,8 +67,8 @@ pytestmark = pytest.mark.xdist_group("reports")
 
 
 def run_all(path):
-    for stage in STAGES.values():
-        qalyflow.run(path, stage.name, out=path.parent / stage.folder)
+    for stage in stages_of(load_study(path)):
+        qalyflow.run(path, stage, out=path.parent / STAGES[stage].folder)
     return Results(load_study(path), path.parent)
 
 
@@ -202,7 +202,7 @@ def test_nothing_is_clipped_or_overlaps_with_ten_strategies_and_long_names(publi
 )
 def test_bare_studies_still_read_well(study, changes):
     results = run_all(study(**changes))
-    for stage in STAGES:
+    for stage in stages_of(results.study):
         for _, block in stage_report(results, stage).numbered():
             if isinstance(block, Figure) and stage != "publication":
                 block.draw()

@@ -31,8 +31,9 @@ STUDY = SMALL | {
     },
     "scenarios": {"safer": {"set": {"p_die": 0.05}}},
 }
-RUNS = {f"run_{stage}" for stage in STAGES} | {"simulate_shard"}
-REPORTS = {f"report_{stage}" for stage in STAGES} | {"write_index"}
+ALWAYS = [name for name, stage in STAGES.items() if not stage.applies]
+RUNS = {f"run_{stage}" for stage in ALWAYS} | {"simulate_shard"}
+REPORTS = {f"report_{stage}" for stage in ALWAYS} | {"write_index"}
 CLOSING = {"report_publication", "write_index"}
 FILE = "config/studies/small.yaml"
 SNAKEMAKE = [sys.executable, "-m", "snakemake", "--cores", "2"]
@@ -84,7 +85,7 @@ def project(finished, tmp_path):
 
 def test_the_index_links_every_report_and_each_stage_logs(finished):
     links = re.findall(r'href="(small/[^"]+)"', (finished / "results" / "index.html").read_text())
-    assert len(links) == 2 * len(STAGES) + 1 and all(
+    assert len(links) == 2 * len(ALWAYS) + 1 and all(
         (finished / "results" / link).is_file() for link in links
     )
     assert "2,000 people" in (finished / "logs" / "small" / "run_deterministic.log").read_text()

@@ -59,6 +59,10 @@ def inputs_settings(study: Study, spec: dict[str, Any]) -> list[Any]:
     return [*read, spec["parameters"], _fixed(study)] if study.inputs.with_parameters else read
 
 
+def survival_tables(study: Study, spec: dict[str, Any]) -> list[Any]:
+    return [(name, spec["tables"][name]) for name in study.inputs.trials]
+
+
 def patches_with_files(_: Study, spec: dict[str, Any]) -> list[Any]:
     """The provenance lists what they load."""
     patches = [{"sweep": {}, **spec["analyses"]["cohort"]}, *spec["scenarios"].values()]
