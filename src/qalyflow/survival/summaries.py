@@ -32,23 +32,6 @@ def fitted_mean(cumulative: CumulativeHazard, until: float) -> float:
     return until * float(integrate.simpson(np.append(0, heights), dx=root[0]))
 
 
-def step_at(time: np.ndarray, survival: np.ndarray, at: np.ndarray) -> np.ndarray:
-    return np.append(1.0, survival)[np.searchsorted(time, at, side="right")]
-
-
-def step_median(time: np.ndarray, survival: np.ndarray) -> float:
-    """The middle of a stretch at exactly a half, as in R. Infinite if it is not reached."""
-    reached, passed = time[survival <= 0.5 + 1e-9], time[survival < 0.5 - 1e-9]
-    if not len(reached):
-        return math.inf
-    return float(reached[0] + passed[0]) / 2 if len(passed) else float(reached[0])
-
-
-def step_mean(time: np.ndarray, survival: np.ndarray, until: float) -> float:
-    edges = np.minimum(np.concatenate([[0], time, [until]]), until)
-    return float(np.diff(edges) @ np.append(1.0, survival))
-
-
 def observed_hazard(time: np.ndarray, event: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The edges of spans with about as many events each, and the events per time at risk."""
     spans = int(np.clip(event.sum() // 15, 1, 10))

@@ -107,7 +107,7 @@ def _data(trial: Trial) -> Iterator[Block]:
         Column("Patients", [Number(len(one)) for one in events]),
         Column("Events", [Number(int(one.sum())) for one in events]),
         numbers("Longest follow-up", map(trial.follow_up, trial.arms)),
-        _medians(summaries.step_median(*_steps(trial, arm)) for arm in trial.arms),
+        _medians(trial.kaplan_meier(arm).median for arm in trial.arms),
     ]
     yield _table(trial, "Arms", f"the arms, with times in {trial.unit}s.", columns)
     if trial.source.points:
@@ -122,11 +122,6 @@ def _data(trial: Trial) -> Iterator[Block]:
             Column("Rebuilt", [Number(int(trial.at_risk(arm, time))) for arm, time, _ in given]),
         ]
         yield _table(trial, "At risk", "numbers at risk, as published and as rebuilt.", columns)
-
-
-def _steps(trial: Trial, arm: str) -> tuple[np.ndarray, np.ndarray]:
-    rows = trial.kaplan_meier(arm)
-    return rows["time"].to_numpy(), rows["survival"].to_numpy()
 
 
 def _p(value: float) -> Cell:
@@ -177,7 +172,7 @@ def _named(kind: str, arm: str) -> str:
 
 
 def _failures(trial: Trial) -> Iterator[Block]:
-    for _, row in trial.rows("fits").query("status != 'ok'").iterrows():
+    for _, row in trial.rows("fits").drop(trial.fits.index).iterrows():
         yield Paragraph(
             f"{FITTED[row['family']].label}, fitted {_named(row['fit'], row['arm'])}, failed and"
             f" is left out: {row['status'].rstrip('.')}."
@@ -213,7 +208,8 @@ def _fits(trial: Trial) -> Iterator[Block]:
     note = f"Likelihoods are per {trial.unit}, and BIC counts patients. Rank 1 is the lowest."
     note += " Compare a joint fit's AIC with the sum of the arms'." * trial.compares
     yield _table(trial, "Fits", "how well each family fits.", columns, note)
-    rows = trial.rows("coefficients")
+    keys = ["fit", "arm", "family"]
+    rows = trial.rows("coefficients").merge(fits[keys], on=keys)
     columns = [_fitted_to(rows), _families(rows["family"]), texts("Parameter", rows["parameter"])]
     for title, name in (("Estimate", "estimate"), ("Standard error", "se")):
         columns.append(Column(title, [rounded(value, 4) for value in rows[name]]))
@@ -243,23 +239,23 @@ def _extrapolation(
 def _landmarks(trial: Trial, arm: str, number: int, horizon: float) -> Table:
     """The first row is the Kaplan–Meier curve, which says nothing beyond its follow-up."""
     curves = [one for one in trial.extrapolations if one.arm == arm]
-    steps, shared = _steps(trial, arm), min(map(trial.follow_up, trial.arms))
-    known_until = math.inf if steps[1][-1] == 0 else trial.follow_up(arm)
+    steps, shared = trial.kaplan_meier(arm), min(map(trial.follow_up, trial.arms))
+    known_until = math.inf if steps.survival[-1] == 0 else trial.follow_up(arm)
     columns = [
         texts("Fit", ["None", *(one.kind.title() for one in curves)]),
         texts("Family", ["Kaplan–Meier", *(FITTED[one.family].label for one in curves)]),
     ]
     for year in [*(year for year in LANDMARK_YEARS if year < horizon), horizon]:
         at = np.array([year / trial.years_in_unit])
-        seen = summaries.step_at(*steps, at)[0] if at[0] <= known_until else math.nan
+        seen = steps.at(at)[0] if at[0] <= known_until else math.nan
         shares = [seen, *(one.survival(at)[0] for one in curves)]
         cells = [Number(float(share), 1, percent=True) for share in shares]
         columns.append(Column(f"Year {rounded(year)}", cells))
     medians = (summaries.fitted_median(one.cumulative_hazard) for one in curves)
-    columns.append(_medians([summaries.step_median(*steps), *medians]))
+    columns.append(_medians([steps.median, *medians]))
     ends = {f"Mean to {rounded(shared)}": shared, "Mean to horizon": horizon / trial.years_in_unit}
     for title, end in ends.items():
-        seen = summaries.step_mean(*steps, end) if end <= known_until else math.nan
+        seen = steps.restricted_mean(end) if end <= known_until else math.nan
         means = (summaries.fitted_mean(one.cumulative_hazard, end) for one in curves)
         columns.append(numbers(title, [seen, *means]))
     return Table(

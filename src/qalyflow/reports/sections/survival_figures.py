@@ -39,9 +39,9 @@ def _family_style(family: str) -> dict[str, Any]:
 
 def _steps(trial: Trial, arm: str, column: str = "survival") -> tuple[np.ndarray, np.ndarray]:
     """From time 0 to the end of the arm's follow-up."""
-    rows = trial.kaplan_meier(arm)
-    values = np.append(1.0, rows[column])
-    return np.array([0, *rows["time"], trial.follow_up(arm)]), np.append(values, values[-1])
+    curve = trial.kaplan_meier(arm)
+    values = np.append(1.0, getattr(curve, column))
+    return np.array([0, *curve.time, trial.follow_up(arm)]), np.append(values, values[-1])
 
 
 def _survival_axes(axes: Axes, end: float, x_label: str) -> None:
@@ -98,8 +98,9 @@ def draw_rebuilt(trial: Trial) -> Drawing:
 def draw_log_hazards(trial: Trial) -> Drawing:
     drawing, (axes,) = frame(1, 2.6, _arm_key(trial))
     for arm, colour in _arms(trial):
-        rows = trial.kaplan_meier(arm).query("survival > 0")
-        axes.step(rows["time"], np.log(-np.log(rows["survival"])), where="post", color=colour)
+        curve = trial.kaplan_meier(arm)
+        time, survival = curve.time[curve.survival > 0], curve.survival[curve.survival > 0]
+        axes.step(time, np.log(-np.log(survival)), where="post", color=colour)
     axes.set(xscale="log", xlabel=f"{trial.time_label}, log scale", ylabel="Log cumulative hazard")
     _logarithmic(axes, "x")
     return drawing
@@ -159,7 +160,9 @@ def draw_hazards(trial: Trial, years: np.ndarray, general: Mapping[str, np.ndarr
     dashes = {name: _DASHES[index % len(_DASHES)] for index, name in enumerate(general)}
     legend = [Line2D([], [], color=FAINT, linewidth=2.5, label="Observed")]
     for name, style in dashes.items():
-        legend.append(reference_line("General population" + f" ({name})" * (len(dashes) > 1), style))
+        legend.append(
+            reference_line("General population" + f" ({name})" * (len(dashes) > 1), style)
+        )
     drawing, panels = _by_arm_and_fit(trial, legend)
     observed = {arm: observed_hazard(*trial.patients(arm)) for arm, _ in _arms(trial)}
     seen = np.concatenate([rates / trial.years_in_unit for _, rates in observed.values()])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property, partial
 
 import numpy as np
@@ -11,7 +11,8 @@ import pandas as pd
 
 from qalyflow.reports.sections.results import Results
 from qalyflow.study.timing import read_duration
-from qalyflow.survival.fitting import Fit
+from qalyflow.survival.fitting import OK, Fit
+from qalyflow.survival.nonparametric import KaplanMeier
 
 
 @dataclass(frozen=True)
@@ -49,8 +50,9 @@ class Trial:
         rows = self.rows("patients", arm)
         return rows["time"].to_numpy(float), rows["event"].to_numpy(bool)
 
-    def kaplan_meier(self, arm: str) -> pd.DataFrame:
-        return self.rows("kaplan_meier", arm)
+    def kaplan_meier(self, arm: str) -> KaplanMeier:
+        rows = self.rows("kaplan_meier", arm).rename(columns={"se": "errors"})
+        return KaplanMeier(**{one.name: rows[one.name].to_numpy() for one in fields(KaplanMeier)})
 
     def follow_up(self, arm: str | None = None) -> float:
         return float(self.rows("patients", arm)["time"].max())
@@ -68,7 +70,8 @@ class Trial:
     @cached_property
     def fits(self) -> pd.DataFrame:
         """Those that did not fail, ranked among the fits to the same patients."""
-        fits = self.rows("fits").query("status == 'ok'")
+        fits = self.rows("fits")
+        fits = fits[fits["status"] == OK]
         ranks = fits.groupby(["fit", "arm"])[["aic", "bic"]].rank(method="min")
         return fits.join(ranks.add_suffix("_rank"))
 
@@ -89,15 +92,16 @@ class Trial:
             return rows[(rows["fit"] == row["fit"]) & (rows["family"] == row["family"])]
 
         coefficients = own("coefficients")
+        arms = self.arms if row["fit"] == "joint" else (row["arm"],)
         return Fit(
             family=row["family"],
             arm=None if row["fit"] == "joint" else row["arm"],
+            arms=arms,
             names=tuple(coefficients["parameter"]),
             working=coefficients["working"].to_numpy(),
             covariance=own("covariances")["covariance"].to_numpy().reshape(len(coefficients), -1),
             knots=tuple(own("knots")["log_time"]),
             loglik=row["loglik"],
-            aic=row["aic"],
-            bic=row["bic"],
+            patients=sum(len(self.rows("patients", arm)) for arm in arms),
             status=row["status"],
         )
