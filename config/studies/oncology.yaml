@@ -18,8 +18,8 @@ strategies:
     set: {pfs: pfs_drug, os: os_drug, c_treatment: c_drug}
 
 parameters:
-  c_treatment: {value: 6000, label: Yearly cost of chemotherapy, distribution: gamma(se=600), source: Made up}
-  c_drug: {value: 24000, label: Yearly cost of the new drug, range: [18000, 30000], source: Made up}
+  c_treatment: {value: 6000, label: Yearly cost of chemotherapy, range: [4000, 8000], source: Made up}
+  c_drug: {value: 14000, label: Yearly cost of the new drug, range: [10000, 18000], source: Made up}
   c_free: {value: 8000, label: Yearly care before progression, distribution: gamma(se=800), source: Made up}
   c_progressed: {value: 18000, label: Yearly care after progression, distribution: gamma(se=1800), source: Made up}
   c_death: {value: 6000, label: Care at the end of life, distribution: gamma(se=600), source: Made up}
@@ -37,13 +37,13 @@ curves:
     fit: trial_pfs
     arm: control
     joint: true
-    family: weibull
+    family: spline1
   pfs_drug:
     label: Progression-free survival on the new drug
     fit: trial_pfs
     arm: treatment
     joint: true
-    family: weibull
+    family: spline1
     wanes: {between: [3, 5], to: pfs}
   os:
     label: Overall survival

@@ -23,9 +23,8 @@ def family_table(run: Run) -> pd.DataFrame:
 
 def _rows(run: Run, names: list[str], family: str) -> pd.DataFrame:
     study, curve = run.study, run.study.spec.curves[names[0]]
-    patients = study.inputs.trials[curve.fit or ""]
-    arm = curve.arm or patients.arms[0]
-    fit = fit_family(patients, family, None if curve.joint else arm)
+    data = study.fitted[names[0]]
+    fit = fit_family(data.patients, family, None if curve.joint else data.arm)
     status, table = fit.status, pd.DataFrame({"strategy": list(study.strategies)})
     if status == OK:
         try:

@@ -60,11 +60,12 @@ def patched_for(study: Study, variant: Variant) -> tuple[Study, str]:
 
 
 def fitted_together(study: Study) -> list[list[str]]:
-    """The fitted curves: each alone, but for those that share one joint fit."""
+    """The fitted curves: each alone, but for those that share one fit."""
     groups: dict[object, list[str]] = {}
     for name, curve in study.spec.curves.items():
         if curve.fit:
-            groups.setdefault((curve.fit, curve.family) if curve.joint else name, []).append(name)
+            arm = None if curve.joint else study.fitted[name].arm
+            groups.setdefault((curve.fit, curve.family, arm), []).append(name)
     return list(groups.values())
 
 

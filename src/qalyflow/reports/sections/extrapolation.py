@@ -26,8 +26,8 @@ from qalyflow.reports.sections import partition
 from qalyflow.reports.sections.course import first_panels
 from qalyflow.reports.sections.results import Tables, labels
 from qalyflow.study.study import Study
+from qalyflow.study.timing import YEARS_IN
 
-PER_YEAR = {"year": 1, "month": 12, "week": 365.25 / 7, "day": 365.25}
 # How far past its time, in cycles, the stretch reaches that an accrued amount stands for.
 _REACH = {"start": 1.0, "end": 0.0, "cycle": 1.0, "event": 0.0}  # by counting, or kind of model
 
@@ -51,7 +51,7 @@ def follow_up(study: Study) -> dict[float, list[str]]:
     ends: dict[float, list[str]] = {}
     for name in dict.fromkeys(curve.fit for curve in study.spec.curves.values() if curve.fit):
         patients = study.inputs.trials[name]
-        ends.setdefault(float(patients.time.max()) / PER_YEAR[patients.unit], []).append(name)
+        ends.setdefault(float(patients.time.max() * YEARS_IN[patients.unit]), []).append(name)
     return dict(sorted(ends.items()))
 
 
@@ -101,7 +101,7 @@ def _beyond_blocks(study: Study, look: Look, tables: Tables, number: str) -> Ite
     if not ends or study.spec.model.is_tree_alone:
         return
     # At work, `qalys` is the effect with the sign at which more is better.
-    measures = {"qalys": look.name(f"incremental_{name}") for name in look.effects}
+    measures = {"qalys": look.name(f"incremental_{look.effects[0]}")} if look.has_effect else {}
     if "life_years" in look.outcomes(tables["accrual"]["life_years"]):
         measures["life_years"] = look.name("incremental_life_years")
     if not measures:
