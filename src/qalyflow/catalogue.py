@@ -67,11 +67,17 @@ def call(function: str, *arguments: Any) -> Any:
     return resolve_name(function)(*arguments)
 
 
+def has_survival_data(study: Any) -> bool:
+    return bool(study.inputs.trials)
+
+
 _DECISION = ("summary", "incremental")
-EXACT_TABLES = (*_DECISION, "trace", "by_state")
+_CURVES = ("curves", "caps")
+EXACT_TABLES = (*_DECISION, "trace", "by_state", "accrual", *_CURVES)
 _COURSE = ("trace", "accrual", "transitions", "by_state", "layout", "diagram", "notes", "tree")
 _EPIDEMIOLOGY = ("by_age", "by_year", "events", "agreement", "cohort_trace")
 _PEOPLE = ("people", "paths", "spread", "density", "by_attribute", "convergence", "precision")
+_FITS = ("fits", "coefficients", "covariances", "knots")
 
 _WTP = "willingness_to_pay"
 
@@ -91,10 +97,24 @@ STAGES = {
             report_reads=("title", "description", "source", "tables"),
         ),
         Stage(
+            "01b",
+            "survival",
+            "Survival analysis",
+            (*_FITS, "patients", "kaplan_meier", "hazard_ratios", "residuals", "tests"),
+            run="qalyflow.stages.survival:run_stage",
+            report="qalyflow.reports.sections.survival:blocks",
+            reads=("seed", "population.case_sensitive"),
+            reads_more="qalyflow.study.fingerprint:survival_tables",
+            runs_model=False,
+            applies="qalyflow.catalogue:has_survival_data",
+            asked_by="a table of `kind: survival` or `kind: kaplan_meier`",
+            in_publication="qalyflow.reports.sections.survival:summary_blocks",
+        ),
+        Stage(
             "02",
             "cohort",
             "Cohort analysis",
-            (*_DECISION, *_COURSE, "cycles"),
+            (*_DECISION, *_COURSE, *_CURVES, "cycles"),
             run="qalyflow.stages.cohort:run_stage",
             report="qalyflow.reports.sections.cohort:blocks",
             reads=(_WTP, "analyses.cohort"),
@@ -104,7 +124,7 @@ STAGES = {
             "03",
             "deterministic",
             "Deterministic microsimulation",
-            (*_DECISION, *_COURSE, *_PEOPLE, *_EPIDEMIOLOGY),
+            (*_DECISION, *_COURSE, *_CURVES, *_PEOPLE, *_EPIDEMIOLOGY),
             run="qalyflow.stages.deterministic:run_stage",
             report="qalyflow.reports.sections.deterministic:blocks",
             reads=(_WTP, "analyses.deterministic"),
@@ -117,7 +137,7 @@ STAGES = {
             (
                 *_DECISION,
                 *("draws", "parameters", "people", "intervals", "acceptability"),
-                *("information", "partial_information", "convergence", "notes"),
+                *("information", "partial_information", "convergence", "caps", "notes"),
             ),
             run="qalyflow.stages.probabilistic:run_stage",
             report="qalyflow.reports.sections.probabilistic:blocks",
@@ -141,7 +161,7 @@ STAGES = {
             "06",
             "scenarios",
             "Scenarios",
-            ("runs",),
+            ("runs", "families"),
             run="qalyflow.stages.scenarios:run_stage",
             report="qalyflow.reports.sections.scenarios:blocks",
             reads=(_WTP, "analyses.scenarios", "scenarios"),
