@@ -10,7 +10,7 @@ import numpy as np
 from qalyflow import limits
 
 EDGES = "edges:"  # the name, within the formula, of the grid. Its times lie along the first axis
-_CELLS_AT_ONCE = 2**15
+_CELLS_AT_ONCE = 2**16
 _NOBODY_LEFT = 745.0  # exp of minus this is 0
 _ON_GRID = 1e-9
 # A hazard changes fastest at its start, so the first steps are cut finer.
