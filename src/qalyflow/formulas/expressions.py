@@ -28,7 +28,9 @@ class Expr:
     body: Expr | None = None  # of an integral
 
 
-def _node(op: str, args: tuple[Expr, ...], value: str, code: float, body: Expr | None = None) -> Expr:
+def _node(
+    op: str, args: tuple[Expr, ...], value: str, code: float, body: Expr | None = None
+) -> Expr:
     return _shared(op, args, value, code, body)
 
 
@@ -120,7 +122,9 @@ def _order_taken(roots: tuple[Expr, ...], held: frozenset[Expr]) -> list[Expr]:
     for node in reversed(_order(roots)):
         if node in needed:
             is_choice = node.op == "branch" and node.args[0].op == "is_chosen"
-            needed.update([node.args[0], node.args[2 - (node.args[0] in held)]] if is_choice else node.args)
+            needed.update(
+                [node.args[0], node.args[2 - (node.args[0] in held)]] if is_choice else node.args
+            )
     return [node for node in _order(roots) if node in needed]
 
 
@@ -210,7 +214,11 @@ def explain_missing(
         )
     # Within an integral, values are those at the two ends of a step.
     at = int(np.argmin(np.isfinite(results[node])))
-    given = [float(np.ravel(results[a])[min(at, np.size(results[a]) - 1)]) for a in node.args if a in results]
+    given = [
+        float(np.ravel(results[a])[min(at, np.size(results[a]) - 1)])
+        for a in node.args
+        if a in results
+    ]
     if node.op == "checked":
         what, _, rule = node.value.rpartition("|")
         return f"{what} is {given[0]:.6g}", f"keep it {rule}"
@@ -232,7 +240,11 @@ def _explain_integral(
     node: Expr, args: Sequence[Value], tables: Mapping[str, Lookup], labels: Mapping[float, str]
 ) -> tuple[str, str]:
     assert node.body
-    edges = np.append(np.arange(0, args[0], node.code), args[0]) if args[0] else np.array([0, node.code])
+    edges = (
+        np.append(np.arange(0, args[0], node.code), args[0])
+        if args[0]
+        else np.array([0, node.code])
+    )
     step = int(np.argmin(np.isfinite(evaluate(node.body, _within(node, args, edges), tables))))
     return explain_missing(node.body, _within(node, args, edges[step : step + 2]), tables, labels)
 

@@ -23,7 +23,9 @@ def middles(edges: Any) -> Any:
     return (edges[1:] + edges[:-1]) / 2
 
 
-def integrate(increase: Callable[[Any], Any], until: Any, step: float, lanes: tuple[int, ...]) -> Any:
+def integrate(
+    increase: Callable[[Any], Any], until: Any, step: float, lanes: tuple[int, ...]
+) -> Any:
     """`increase` maps edges to what is added between them, for values of the shape `lanes`."""
     is_valid = (until >= -_ON_GRID) & (until <= 2 * limits.YEARS)
     until = np.where(is_valid, np.maximum(until, 0), 0.0)

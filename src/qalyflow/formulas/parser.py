@@ -159,7 +159,9 @@ class _Translator:
                     [node.left, *node.comparators], node.ops, node.comparators, strict=False
                 )
                 return reduce(_both, [self._compare(*pair) for pair in pairs])
-            case ast.Call(func=ast.Name(id="hazard"), keywords=[]) if "hazard" not in self.scope.tables:
+            case ast.Call(func=ast.Name(id="hazard"), keywords=[]) if (
+                "hazard" not in self.scope.tables
+            ):
                 return self._hazard(node.args)
             case ast.Call(func=ast.Name(id=name), keywords=[]):
                 return self._call(name, [self.visit(arg) for arg in node.args])

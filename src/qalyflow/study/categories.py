@@ -29,7 +29,9 @@ def written_spellings(
             apart = listed_apart((None, [label]) for label in labels if "choice" in text)
             yield Spellings(place, frozenset(labels), apart)
     texts = formula_texts(spec.model.model_dump())
-    texts += formula_texts(spec.model_dump(include={"curves"}, exclude={"curves": {"__all__": {"source"}}}))
+    texts += formula_texts(
+        spec.model_dump(include={"curves"}, exclude={"curves": {"__all__": {"source"}}})
+    )
     texts += [one.value or one.formula or "" for one in spec.parameters.values()]
     texts += [text for one in spec.strategies.values() for text in one.set.values()]
     formulas = re.sub(r"\bvisits\(.*?\)", "", "\n".join(texts))

@@ -68,7 +68,9 @@ class _Tracer:
             effects.tables |= {self.tables[name].name for name in {*python_names} & {*self.tables}}
             effects.outline += [study.python_file, *map(self._take, map(ex.name, read))]
             for name in sorted({*python_names} & {*spec.curves}):
-                effects.outline.append(self._take(study.survival.shape(name).total(ex.name("time"))))
+                effects.outline.append(
+                    self._take(study.survival.shape(name).total(ex.name("time")))
+                )
         for name, attribute in reversed(study.population.attributes.items()):
             if name in effects.names:
                 effects.outline += [name, attribute.text, *map(self._take, attribute.exprs)]

@@ -18,7 +18,13 @@ from qalyflow.study.document import Document, Key, parse_yaml
 from qalyflow.study.validation import known_keys
 
 # Below these, keys are the author's own names, so a new one is more likely a slip than a wish.
-_CLOSED: tuple[tuple[str, ...], ...] = (("parameters",), ("strategies",), ("model", "states"), ("tables",), ("scenarios",))
+_CLOSED: tuple[tuple[str, ...], ...] = (
+    ("parameters",),
+    ("strategies",),
+    ("model", "states"),
+    ("tables",),
+    ("scenarios",),
+)
 _CLOSED += (("curves",),)
 _EXISTING_ONLY = (("population", "attributes"), ("model", "let"))
 

@@ -26,7 +26,11 @@ class Swaps:
             for name, other in strategy.set.items():
                 if name not in (*spec.tables, *spec.curves) or name in spec.parameters:
                     continue
-                place, kind, alike = document.place("strategies", key, "set", name), "curve", self._curves
+                place, kind, alike = (
+                    document.place("strategies", key, "set", name),
+                    "curve",
+                    self._curves,
+                )
                 if name in spec.tables:
                     kind = f"`{spec.tables[name].kind}` table"
                     alike = [n for n, t in spec.tables.items() if t.kind == spec.tables[name].kind]

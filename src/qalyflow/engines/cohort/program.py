@@ -29,14 +29,20 @@ class Program:
         self.has_history = len(self.counters) > 1
         self._hoisted: dict[Expr, str] = {}
         # Where nobody needs a history, a partition's shares are read straight off its curves.
-        self.is_partition = bool(definition.partition) and not self.has_history and not any(self.is_timed)
-        self.layer_roots = self._hoist([layer.capped for layer in definition.partition if self.is_partition])
+        self.is_partition = (
+            bool(definition.partition) and not self.has_history and not any(self.is_timed)
+        )
+        self.layer_roots = self._hoist(
+            [layer.capped for layer in definition.partition if self.is_partition]
+        )
         self._written = [
             ([r.term.expr for r in state.rewards], [one.least, one.total, *one.chances])
             for state, one in zip(definition.states, exits, strict=True)
         ]
         self.reward_roots = [self._hoist(rewards) for rewards, _ in self._written]
-        self.exit_roots = [self._hoist([] if self.is_partition else moves) for _, moves in self._written]
+        self.exit_roots = [
+            self._hoist([] if self.is_partition else moves) for _, moves in self._written
+        ]
         self.axis_of = {name: "".join(self._axes(node)) for node, name in self._hoisted.items()}
         self.counted_rewards = [
             (index, number)

@@ -32,12 +32,13 @@ from qalyflow.survival.families import FITTED
 
 LANDMARK_YEARS = (1, 2, 5, 10, 20)
 AS_FITTED = "The curves are as fitted, before any ratio, waning, cure or floor in the model."
+_SPACING = np.linspace(0, 1, figures.POINTS) ** 2  # closest where hazards change fastest
 _TESTS = {"log_rank": "Log-rank", "proportional_hazards": "Proportional hazards (Schoenfeld)"}
 
 
 def blocks(results: Results) -> Iterator[Block]:
     study = results.study
-    years = study.timing.horizon * np.linspace(0, 1, figures.POINTS) ** 2
+    years = study.timing.horizon * _SPACING
     general = general_hazards(study, years)
     for trial in (Trial(results, name) for name in study.inputs.trials):
         yield Heading(trial.label)
@@ -113,7 +114,7 @@ def _data(trial: Trial) -> Iterator[Block]:
     if trial.source.points:
         caption = "the rebuilt patients' curves over the digitised points."
         yield _figure(trial, "rebuilt", caption, partial(figures.draw_rebuilt, trial))
-    given = [(arm, *row) for arm, rows in trial.source.at_risk.items() for row in rows]
+    given = [(arm, t, n) for arm, rows in trial.source.at_risk.items() for t, n in rows]
     if given:
         columns = [
             texts("Arm", (arm for arm, _, _ in given)),
@@ -182,7 +183,8 @@ def _failures(trial: Trial) -> Iterator[Block]:
 def _best(trial: Trial) -> str:
     best = trial.fits.query("aic_rank == 1")
     found = [
-        f"{row['family']} fitted {_named(row['fit'], row['arm'])}" for _, row in best.iterrows()
+        f"the {row['family']} family fitted {_named(row['fit'], row['arm'])}"
+        for _, row in best.iterrows()
     ]
     return f"AIC is lowest for {listed(found)}." if found else ""
 
@@ -199,6 +201,9 @@ def _used(results: Results, trial: Trial) -> str:
 def _fits(trial: Trial) -> Iterator[Block]:
     yield Paragraph(f"{_best(trial)} A good fit to the data need not extrapolate well.")
     yield _figure(trial, "fits", "each fit over the data.", partial(figures.draw_fits, trial))
+    years = trial.follow_up() * trial.years_in_unit * _SPACING
+    caption = "each fit's hazard over the data, and the events observed per year at risk."
+    yield _figure(trial, "early_hazards", caption, partial(figures.draw_hazards, trial, years, {}))
     fits = trial.fits
     columns = [_fitted_to(fits), _families(fits["family"])]
     columns.append(numbers("Log likelihood", fits["loglik"], least=1))
@@ -226,11 +231,11 @@ def _extrapolation(
     trial: Trial, years: np.ndarray, general: dict[str, np.ndarray]
 ) -> Iterator[Block]:
     yield _to_horizon(trial, years[-1])
-    caption = "each fit's hazard, and the events observed per year at risk."
+    caption = "each fit's hazard to the horizon."
     if general:
         caption += " The general population has the ages and sexes of the study's people."
     else:
-        caption += " The general population's needs a life table and the attribute age."
+        caption += " To see the general population's, give a life table and an age."
     yield _figure(trial, "hazards", caption, partial(figures.draw_hazards, trial, years, general))
     for index, arm in enumerate(trial.arms):
         yield _landmarks(trial, arm, index + 1, float(years[-1]))

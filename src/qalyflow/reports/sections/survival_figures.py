@@ -169,6 +169,8 @@ def draw_hazards(trial: Trial, years: np.ndarray, general: Mapping[str, np.ndarr
     seen = seen[seen > 0]
     known = np.concatenate([seen / 10, *general.values()])
     limits = max(np.nanmin(known), seen.min() / 1e4) / 2, 20 * seen.max()
+    if not general and years[-1] <= trial.follow_up() * trial.years_in_unit:
+        limits = seen.min() / 3, 3 * seen.max()
     for axes, arm, fits in panels:
         edges, rates = observed[arm]
         in_years = rates / trial.years_in_unit, edges * trial.years_in_unit

@@ -71,8 +71,12 @@ def with_fits(
                 label = f"{FAMILIES[family].label} of {curve.fit}, {own or 'joint'}: {logged}{one}"
                 words = {"label": given.label or label, "source": given.source or "Fitted"}
                 parameters[parameter] = given.model_copy(update={"value": repr(value), **words})
-            rows = [[repr(c) for c in row[: i + 1]] for i, row in enumerate(fit.covariance.tolist())]
-            joints.append(schema.Joint(kind="normal", parameters=[*names.values()], covariance=rows))
+            rows = [
+                [repr(c) for c in row[: i + 1]] for i, row in enumerate(fit.covariance.tolist())
+            ]
+            joints.append(
+                schema.Joint(kind="normal", parameters=[*names.values()], covariance=rows)
+            )
     problems.raise_any()
     return spec.model_copy(update={"parameters": parameters, "joint_distributions": joints}), fitted
 

@@ -32,7 +32,9 @@ _PARAMETERS = {name for family in FAMILIES.values() for name in family.parameter
 _RULES: dict[str, Callable[[Expr], Expr]] = {
     "above 0": lambda x: ex.apply("negate", ex.apply("at_most", x, ZERO)),
     "0 or more": lambda x: ex.apply("at_most", ZERO, x),
-    "from 0 to 1": lambda x: ex.apply("at_most", ex.apply("abs", add(add(x, x), ex.number(-1))), ONE),
+    "from 0 to 1": lambda x: ex.apply(
+        "at_most", ex.apply("abs", add(add(x, x), ex.number(-1))), ONE
+    ),
 }
 
 
@@ -78,7 +80,9 @@ class Curves:
             if node.op == "curve":
                 rebuilt[node] = self.shape(node.value).survival(*args)
             elif node.op == "curve_hazard":
-                rebuilt[node] = self.shape(node.value).mean_hazard(args[0], ex.name("dt"), self.steps)
+                rebuilt[node] = self.shape(node.value).mean_hazard(
+                    args[0], ex.name("dt"), self.steps
+                )
             else:
                 rebuilt[node] = ex.with_arguments(node, args)
         return rebuilt[root]
@@ -140,9 +144,14 @@ class Curves:
         if spec.time_ratio is not None:
             shape = shapes.with_time_ratio(shape, value(spec.time_ratio, "above 0", "time_ratio"))
         if spec.wanes:
-            start, end = (value(year, "0 or more", "wanes", "between") for year in spec.wanes.between)
+            start, end = (
+                value(year, "0 or more", "wanes", "between") for year in spec.wanes.between
+            )
             end = ex.checked(
-                end, ex.apply("at_most", start, end), f"the end of the waning of '{name}'", "no earlier than its start"
+                end,
+                ex.apply("at_most", start, end),
+                f"the end of the waning of '{name}'",
+                "no earlier than its start",
             )
             other = self.shape(spec.wanes.to or spec.base or "", within)
             shape = shapes.waned(shape, other, start, end, self._step)
@@ -211,7 +220,12 @@ class Curves:
         if family.knots:
             slope = ex.apply("least_spline_slope", *values)
             what = f"the spline '{name}' has a negative hazard, as its least slope"
-            slope = ex.checked(slope, _RULES["0 or more"](slope), what, "at 0 or more: use fewer knots, or another family")
+            slope = ex.checked(
+                slope,
+                _RULES["0 or more"](slope),
+                what,
+                "at 0 or more: use fewer knots, or another family",
+            )
             values[0] = add(values[0], ex.apply("min", slope, ZERO))
         op = family.cumulative_hazard.__name__
         return shapes.closed(lambda time: ex.apply(op, divide(time, unit), *values))
@@ -226,7 +240,9 @@ class Curves:
         self.tables[key] = Lookup(spec.fit or "", ("time",), "cumulative hazard", (series,))
         last = float(time.max() * unit) if steps.survival[-1] > 0 else math.inf
         what = f"the year at which the Kaplan-Meier curve '{name}' is read"
-        rule = f"within its follow-up of {last:.6g} years: go on with `then`, from that year or before"
+        rule = (
+            f"within its follow-up of {last:.6g} years: go on with `then`, from that year or before"
+        )
 
         def total(time: Expr) -> Expr:
             is_seen = ex.apply("at_most", time, ex.number(last))

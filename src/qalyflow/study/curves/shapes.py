@@ -82,7 +82,9 @@ def followed(first: Shape, tail: Shape, at: Expr) -> Shape:
 def with_cure(shape: Shape, share: Expr) -> Shape:
     def total(time: Expr) -> Expr:
         survival = add(share, multiply(subtract(ONE, share), shape.survival(time)))
-        return ex.apply("branch", share, subtract(ZERO, ex.apply("log", survival)), shape.total(time))
+        return ex.apply(
+            "branch", share, subtract(ZERO, ex.apply("log", survival)), shape.total(time)
+        )
 
     return closed(total)
 
@@ -132,7 +134,9 @@ def waned(shape: Shape, other: Shape, start: Expr, end: Expr, step: float) -> Sh
 
 def _part(share: Expr, span: Span, counted: Span) -> Expr:
     """A mean share over the span, as one over the part of it in which it is above 0."""
-    return ex.apply("branch", counted.width, divide(multiply(share, span.width), counted.width), ZERO)
+    return ex.apply(
+        "branch", counted.width, divide(multiply(share, span.width), counted.width), ZERO
+    )
 
 
 def with_rate(shape: Shape, op: str, rate: OfTime, step: float) -> Shape:

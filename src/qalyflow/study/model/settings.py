@@ -39,7 +39,9 @@ class Settings:
             for label in filter(None, [self._bare(text), *_quoted_in(text)] * is_category):
                 if self._bare(text) or text.strip()[0] in "'\"":
                     self.levels.setdefault(name, {})[reader.inputs.coding.code(label)] = label
-        self._formulas = "\n".join(formula_texts(reader.spec.model_dump(include={"model", "curves"})))
+        self._formulas = "\n".join(
+            formula_texts(reader.spec.model_dump(include={"model", "curves"}))
+        )
 
     def _bare(self, text: str) -> str:
         """YAML drops the quotes of a category."""

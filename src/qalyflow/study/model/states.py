@@ -97,7 +97,14 @@ class StateReader:
             states.append(ended_state(len(states), self.place()))
         initial = self._read_initial()
         definition = StateDefinition(
-            tuple(states), initial, {}, (), self.cell_tables, notes, trees=trees, partition=partition
+            tuple(states),
+            initial,
+            {},
+            (),
+            self.cell_tables,
+            notes,
+            trees=trees,
+            partition=partition,
         )
         self.problems.raise_any()
         categories, outcomes = categories_and_outcomes(
