@@ -9,8 +9,8 @@ from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
 
-from qalyflow.formulas.integrals import EDGES, integrate
 from qalyflow.errors import Place
+from qalyflow.formulas.integrals import EDGES, integrate
 from qalyflow.formulas.operators import OPERATORS, Value
 from qalyflow.tables.categories import ANY_CASE, Coding
 from qalyflow.tables.lookup import Lookup

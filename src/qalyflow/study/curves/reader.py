@@ -63,7 +63,7 @@ class Curves:
         problems.raise_any()
 
     def shape(self, name: str, within: frozenset[str] = frozenset()) -> Shape:
-        """That of this curve, or of a strategy's stand-in. One that builds on it reads the original."""
+        """This curve, or a strategy's stand-in. A stand-in that builds on it reads the original."""
         names, others = list(self._specs), self._study.inputs.swaps.stand_ins(name)[1:]
         stand_ins = [
             (ex.is_chosen(SWAP + name, names.index(other)), self._own(other, within | {name}))
