@@ -47,7 +47,6 @@ _FORMS = {
     "survival": ({"file"}, {*_FILE_KEYS, "unit", "event_is"}),
     "kaplan_meier": ({"file"}, {*_FILE_KEYS, "unit", "at_risk"}),
 }
-TRIAL_KINDS = ("survival", "kaplan_meier")
 
 
 def find_file(name: str, study: Path, place: Place) -> Path:
@@ -154,7 +153,7 @@ class Inputs:
     def _read_tables(self, problems: Problems) -> None:
         self.with_parameters.clear()
         for name, table in self._tables.items():
-            if table.kind not in ("transitions", *TRIAL_KINDS):
+            if table.kind not in ("transitions", *schema.TRIAL_KINDS):
                 self.lookups[name] = None
             try:
                 self._read_table(name, table)
@@ -249,7 +248,7 @@ class Inputs:
             open_band = _open_band(spec, self._document.place("tables", name, "open_band"))
             settings = (spec.year, spec.value, spec.qx_per, spec.outside, options, open_band)
             self.lookups[name] = self._cached(place, read_life_table, name, paths, *settings)
-        elif spec.kind in TRIAL_KINDS:
+        elif spec.kind in schema.TRIAL_KINDS:
             self._read_trial(name, spec, path, options)
         elif spec.kind == "transitions":
             states = (

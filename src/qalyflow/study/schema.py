@@ -136,6 +136,9 @@ Unit = Annotated[
 ]
 
 
+TRIAL_KINDS = ("survival", "kaplan_meier")
+
+
 class Table(FileOptions):
     kind: Literal["lookup", "life_table", "transitions", "survival", "kaplan_meier"] = "lookup"
     file: Annotated[dict[str, str], _or_scalar(lambda file: {"": file}, dict[str, str])] | None = (

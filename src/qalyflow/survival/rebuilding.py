@@ -9,6 +9,7 @@ import numpy as np
 # How far a click may miss: as a share of the time axis, and in survival.
 SLIP_IN_TIME = 0.01
 SLIP_IN_SURVIVAL = 0.02
+USUAL_SLIP = 0.005  # in survival
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class _Span:
     censored: list[float]
     left: int
     survival: float
+    miss: float  # the most by which their curve misses a click
 
 
 def stray_points(points: np.ndarray, most: int) -> list[int]:
@@ -39,8 +41,9 @@ def stray_points(points: np.ndarray, most: int) -> list[int]:
     while len(strays) <= most:
         time, survival = points[rows].T
         curve = isotonic_regression(survival, increasing=False).x
-        above = survival - curve[np.searchsorted(time, time - slip)]
-        below = curve[np.searchsorted(time, time + slip, "right") - 1] - survival
+        # Against points that are surely earlier or later, as those of one step come in any order.
+        above = survival - np.r_[np.inf, curve][np.searchsorted(time, time - slip)]
+        below = np.r_[curve, -np.inf][np.searchsorted(time, time + slip, "right")] - survival
         miss = np.maximum(above, below)
         if miss.max() <= SLIP_IN_SURVIVAL:
             break
@@ -70,7 +73,10 @@ def rebuild(curve: np.ndarray, at_risk: np.ndarray) -> Rebuilt:
     for (start, _), following in zip(counts, [*counts[1:], None], strict=True):
         stop = following[0] if following else end
         clicks = curve[(curve[:, 0] >= start) & (curve[:, 0] < (stop if following else np.inf))]
-        if following:
+        ends_here = not (following and following[1]) and len(clicks) and clicks[-1, 1] < USUAL_SLIP
+        if ends_here and start > 0 and left:
+            span = _span_to_zero(clicks, start, left, survival)
+        elif following:
             span = _span_leaving(following[1], clicks, start, stop, left, survival)
             exposure += (stop - start) * (left + span.left) / 2
         elif len(counts) < len(at_risk) and at_risk[len(counts), 1] == 0 and len(counts) > 1:
@@ -111,6 +117,20 @@ def _span_leaving(
     return _walk(clicks, start, stop, left, survival, low, wanted if least is None else least)
 
 
+def _span_to_zero(clicks: np.ndarray, start: float, left: int, survival: float) -> _Span:
+    """A curve falls to 0 with its last patient, however many were censored before.
+
+    So the most are censored that still give the steps their heights.
+    """
+    clicks = clicks.copy()
+    clicks[-1, 1] = 0
+    stop = float(clicks[np.argmax(clicks[:, 1] < USUAL_SLIP), 0])
+    tried = np.unique(np.linspace(0, left - 1, 100).round()).astype(int).tolist()
+    spans = [_walk(clicks, start, stop, left, survival, lost, 0) for lost in tried]
+    best = min(span.miss for span in spans)
+    return [span for span in spans if span.miss <= best + USUAL_SLIP / 5][-1]
+
+
 def _walk(
     clicks: np.ndarray, start: float, stop: float, left: int, survival: float, lost: int, least: int
 ) -> _Span:
@@ -118,14 +138,15 @@ def _walk(
     exits = np.linspace(start, stop, lost + 2)[1:-1]
     before = np.searchsorted(exits, clicks[:, 0]).tolist()
     events: list[float] = []
-    gone = 0
+    gone, miss = 0, 0.0
     for (time, height), due in zip(clicks.tolist(), before, strict=True):
         leaving = min(due - gone, left - least)
         gone, left = gone + leaving, left - leaving
-        if left > least and height < survival and time > 0:
+        if left > least and height < survival:
             count = min(round(left * (1 - height / survival)), left - least)
             survival *= 1 - count / left
             left -= count
-            events += [time] * count
+            events += [time or stop / 1000] * count  # no family has events at 0
+        miss = max(miss, abs(survival - height))
     leaving = min(lost - gone, left - least)
-    return _Span(events, exits[: gone + leaving].tolist(), left - leaving, survival)
+    return _Span(events, exits[: gone + leaving].tolist(), left - leaving, survival, miss)

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from qalyflow import limits
 from qalyflow.errors import InputError, Place
-from qalyflow.tables.cells import Row, tidy, trimmed
+from qalyflow.tables.cells import Row, is_number, tidy, trimmed
 from qalyflow.tables.decoding import decode, detect, read_bytes
 from qalyflow.tables.frames import read_frame
 from qalyflow.tables.header import SAMPLE_ROWS, find_header
@@ -84,8 +84,8 @@ def _read_text(text: str, expected: set[str], reading: Reading) -> Grid:
     declared = re.match(r'"?sep=([;,|\t])"?\n', text, re.IGNORECASE)
     if declared:
         text = text[declared.end() - 1 :]
-    best, best_score = "", (0, False, 0.0)
-    for separator in [declared[1]] if declared else _SEPARATORS:
+    best, best_score = _separator_of_numbers(path, text), (0, False, 0.0)
+    for separator in [declared[1]] if declared else [best] if best else _SEPARATORS:
         try:
             sample = list(islice(_split(path, text, separator), SAMPLE_ROWS))
         except InputError:
@@ -109,6 +109,18 @@ def _read_text(text: str, expected: set[str], reading: Reading) -> Grid:
     quoted = len(re.findall(r'^"', text, re.MULTILINE)) >= text.strip().count("\n")
     rows = list(_split(path, text, best))
     return Grid(rows, best, first_cells_quoted=quoted)
+
+
+def _separator_of_numbers(path: Path, text: str) -> str:
+    """Of a file of numbers alone, which has no header to show it."""
+    lines = [line for line in islice(io.StringIO(text), SAMPLE_ROWS) if line.strip()]
+    if any('"' in line for line in lines) or all(is_number(tidy(line)) for line in lines):
+        return ""
+    for separator in _SEPARATORS:
+        rows = _split(path, "".join(lines), separator)
+        if all(len(cells) > 1 and all(map(is_number, cells)) for _, cells in rows):
+            return separator
+    return ""
 
 
 def _with_packed_keys_split(text: str) -> str:
