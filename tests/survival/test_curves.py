@@ -11,6 +11,7 @@ from scipy import stats
 from support import refusal, states, summary
 
 import qalyflow
+from qalyflow.checks.idle import idle_cautions
 from qalyflow.study.cautions import cautions
 from qalyflow.study.study import load_study
 
@@ -253,3 +254,9 @@ def test_a_python_model_draws_a_time(study, tmp_path):
     times = qalyflow.run(path, "deterministic", threads=1)["people"]["life_years"]
     law = stats.weibull_min(1.5, scale=2)
     assert stats.kstest(times, lambda t: 1 - law.sf(t + 1) / law.sf(1)).pvalue > 0.001
+
+
+def test_a_curve_that_nothing_reads_earns_a_caution(study):
+    curves = {"os": {"base": "plain"}, "plain": flat(1), "spare": flat(2)}
+    path = study(curves=curves, model=states(rates={"dead": "hazard(os, time)"}))
+    assert "The curve 'spare' changes nothing" in "".join(idle_cautions(load_study(path)))

@@ -11,6 +11,7 @@ from qalyflow.engines.python.loading import load_source
 from qalyflow.errors import InputError
 from qalyflow.study import variants
 from qalyflow.study.effects import Effects, effects_of, outline_of, used_by, words_in
+from qalyflow.study.names import formula_texts
 from qalyflow.study.patches import Change, Variant
 from qalyflow.study.study import Study
 
@@ -56,7 +57,8 @@ def idle_cautions(study: Study) -> list[str]:
             else:
                 found += _idle_patch(f"The scenario '{name}'", points[0].changes, base, own[0])
     used = study.parameters.inputs(words).union(*(used_by(r.study, r.effects) for r in runs))
-    return [*_idle_inputs(study, used), *_idle_settings(runs), *found]
+    used |= {name for fit in study.fitted.values() for name in fit.coefficients.values()}
+    return [*_idle_inputs(study, used, _idle_curves(study, words)), *_idle_settings(runs), *found]
 
 
 def _telling_points(study: Study, name: str) -> tuple[list[Variant], list[_Run]]:
@@ -85,7 +87,18 @@ def _is_set_by_all(study: Study, name: str) -> bool:
     return all(name in changes for changes in study.parameters.changes.values())
 
 
-def _idle_inputs(study: Study, used: set[str]) -> Iterator[str]:
+def _idle_curves(study: Study, in_scenarios: set[str]) -> list[str]:
+    spec = study.spec
+    code = study.python_file.read_text("utf-8", "replace") if study.python_file else ""
+    stand_ins = (name for one in spec.strategies.values() for name in one.set.values())
+    read = in_scenarios | words_in(code, *stand_ins, *formula_texts(spec.model.model_dump()))
+    for _ in spec.curves:
+        parts = [spec.curves[name].model_dump() for name in read & {*spec.curves}]
+        read |= {text for part in parts for text in formula_texts(part)}
+    return [name for name in spec.curves if name not in read]
+
+
+def _idle_inputs(study: Study, used: set[str], curves: list[str]) -> Iterator[str]:
     parameters, unread = study.parameters, []
     settings = {name for changes in parameters.changes.values() for name in changes}
     for name in (name for name in parameters.base if name not in used):
@@ -99,7 +112,7 @@ def _idle_inputs(study: Study, used: set[str]) -> Iterator[str]:
         elif not _is_set_by_all(study, name) and (is_varied or name not in settings):
             unread.append(name)
     tables = [name for name in study.spec.tables if name not in used]
-    for kind, names in (("parameter", unread), ("table", tables)):
+    for kind, names in (("parameter", unread), ("table", tables), ("curve", curves)):
         if names:
             verb = f"{kind} {_named(names)} changes" if len(names) == 1 else ""
             yield (
