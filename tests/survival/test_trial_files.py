@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from reading import results_of, table_of
 from support import refusal
 
-import qalyflow
 from qalyflow import sources
 from qalyflow.study.study import load_study
 from qalyflow.survival.nonparametric import cox, kaplan_meier
@@ -165,9 +165,10 @@ def test_two_curves_are_not_taken_for_one(table):
     assert '{"curve": "control"}' in message
 
 
-def test_both_files_are_sources_and_are_listed(table):
+def test_both_files_are_sources_and_are_listed(table, tmp_path):
     path = table(POINTS, AT_RISK)
     with sources.recording() as loaded:
         load_study(path)
     assert {"t.csv", "n.csv"} <= {Path(file).name for file in loaded}
-    assert qalyflow.run(path, "life_tables")["files"]["file"].tolist() == ["t.csv", "n.csv"]
+    results = results_of(path, tmp_path / "out", "life_tables")
+    assert table_of(results, "life_tables", "01 Files")["File"] == ["t.csv", "n.csv"]
