@@ -107,7 +107,7 @@ def test_a_family_that_fails_stops_nothing(path, tmp_path):
 
 
 def test_the_shipped_study_through_all_stages(tmp_path):
-    small = {"analyses.probabilistic.draws": 50, "population.size": 500, "time.cycle": "6 months"}
+    small = {"analyses.probabilistic.draws": 50, "population.size": 500, "time.cycle": "1 year"}
     small |= {"analyses.univariate": {"parameters": ["c_drug"]}}
     results = results_of(shipped("oncology"), tmp_path, **small)
     assert "failed" not in set(results["publication"]["verification"]["status"])

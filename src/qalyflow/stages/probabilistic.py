@@ -20,6 +20,8 @@ from qalyflow.running.noise import noise_notes
 from qalyflow.running.solvers import COHORT, MICROSIMULATION
 from qalyflow.storage import open_table, read_table
 
+MOST_CAP_DRAWS = 2000  # each costs as much as solving it, and these give a share to about 1 point
+
 
 def run_stage(run: Run) -> None:
     draws = range(run.study.spec.analyses.probabilistic.draws)
@@ -59,7 +61,7 @@ def _summarise(run: Run, table: pd.DataFrame) -> None:
     )
     if study.spec.model.partition:
         model, values = build_model(study, run.interpreted), study.parameters.for_strategies(drawn)
-        run.write(caps=caps(model, values, settings.draws, run.threads))
+        run.write(caps=caps(model, values, min(settings.draws, MOST_CAP_DRAWS), run.threads))
     if NOISE[0] not in table:
         run.write_notes([("solver", COHORT)])
         return

@@ -28,7 +28,7 @@ from qalyflow.reports.sections.course import YEARS, first_panels
 from qalyflow.reports.sections.results import Tables, labels
 from qalyflow.study.study import Study
 
-NEVER = "No curve of the partition rises above the next{}, so no cap binds."
+NEVER = "No curve of the partition rises above the next{}, so no cap binds there."
 CAPPED = "A curve of the partition rises above the next{}, and is capped by it."
 LARGEST = "Largest share of the cohort removed"
 
@@ -59,11 +59,12 @@ def draw_blocks(study: Study, look: Look, tables: Tables) -> Iterator[Block]:
         return
     caps = tables["caps"].assign(binds=tables["caps"]["most"] > 0)
     by_draw = caps.groupby("draw")["binds"].any()
+    is_part = len(by_draw) < tables["draws"]["draw"].nunique()
+    draws = f"the {'first ' * is_part}{counted(len(by_draw), 'draw')}"
     if not by_draw.any():
-        yield Paragraph(NEVER.format(" in any draw"))
+        yield Paragraph(NEVER.format(f" in {draws}"))
         return
-    share = f" in {percent(by_draw.mean())} of the {counted(len(by_draw), 'draw')}"
-    yield Paragraph(CAPPED.format(share))
+    yield Paragraph(CAPPED.format(f" in {percent(by_draw.mean())} of {draws}"))
     groups = caps.groupby(["strategy", "state"], sort=False, as_index=False)
     rows = groups.agg(share=("binds", "mean"), mean=("most", "mean"), most=("most", "max"))
     states = study.spec.model.states
@@ -71,11 +72,11 @@ def draw_blocks(study: Study, look: Look, tables: Tables) -> Iterator[Block]:
     columns.append(texts("Curve of", (states[name].label or name for name in rows["state"])))
     titles = {
         "share": "Draws in which it binds",
-        "mean": f"{LARGEST}: mean of all draws",
+        "mean": f"{LARGEST}: mean over draws",
         "most": "In the worst draw",
     }
     columns += [Column(title, list(map(percent, rows[name]))) for name, title in titles.items()]
-    yield Table("04 Caps", "How often a cap binds in the probabilistic analysis.", columns)
+    yield Table("04 Caps", f"How often a cap binds in {draws}.", columns)
 
 
 def _draw(look: Look, trace: pd.DataFrame, states: dict[str, str]) -> Drawing:
