@@ -34,7 +34,7 @@ class Swaps:
                 if name in spec.tables:
                     kind = f"`{spec.tables[name].kind}` table"
                     alike = [n for n, t in spec.tables.items() if t.kind == spec.tables[name].kind]
-                    if spec.tables[name].kind in ("survival", "kaplan_meier"):
+                    if spec.tables[name].kind in schema.TRIAL_KINDS:
                         fix = "fit a curve to the other table, and set that curve"
                         problems.add(place.error("all strategies share a trial's data", fix))
                         continue

@@ -14,7 +14,6 @@ from qalyflow.survival.families import FAMILIES
 from qalyflow.survival.patients import Patients
 
 KAPLAN_MEIER = "kaplan_meier"
-TRIAL_KINDS = ("survival", KAPLAN_MEIER)
 
 
 @dataclass(frozen=True)
@@ -91,7 +90,10 @@ def _unused(words: str, taken: Any) -> str:
 def _data_of(
     document: Document, spec: schema.StudyFile, name: str, cache: dict[str, Any]
 ) -> tuple[Patients, str]:
-    curve, trials = spec.curves[name], [n for n, t in spec.tables.items() if t.kind in TRIAL_KINDS]
+    curve, trials = (
+        spec.curves[name],
+        [n for n, t in spec.tables.items() if t.kind in schema.TRIAL_KINDS],
+    )
     if curve.fit is None or curve.fit not in trials:
         raise document.place("curves", name, "fit").error(
             f"{quoted(curve.fit)} is no table of survival data", suggest(curve.fit or "", trials)
