@@ -260,3 +260,29 @@ def test_a_curve_that_nothing_reads_earns_a_caution(study):
     curves = {"os": {"base": "plain"}, "plain": flat(1), "spare": flat(2)}
     path = study(curves=curves, model=states(rates={"dead": "hazard(os, time)"}))
     assert "The curve 'spare' changes nothing" in "".join(idle_cautions(load_study(path)))
+
+
+def test_a_parameter_cannot_read_a_curve(study):
+    path = study(curves={"os": flat(1)}, parameters={"p_die": "os(2)"})
+    assert "`model.let`" in refusal(path)
+
+
+def test_three_layers_after_a_tree_that_sets_a_ratio(study):
+    branches = {
+        "dies": {"probability": 0.1, "state": "dead"},
+        "responds": {"probability": 0.4, "set": {"ratio": 0.5}},
+        "other": {"probability": "rest"},
+    }
+    living = {"c": {"utility": 0.2}, "a": {"utility": 1}, "b": {"utility": 0.5}}
+    path = study(
+        population={"size": 2000, "attributes": {"ratio": 1}},
+        curves={"x": flat(0.3), "y": flat(0.2), "z": flat(0.1, hazard_ratio="ratio", floor=0.01)},
+        model={
+            "tree": {"branches": branches},
+            "partition": {"a": "x", "b": "y", "c": "z"},
+            "states": living | {"dead": {"dead": True}},
+        },
+    )
+    x, y, slow, z = np.exp(-np.outer([0.3, 0.2, 0.05, 0.1], np.arange(10))).sum(axis=1)
+    expected = 0.9 * (0.5 * x + 0.3 * y) + 0.2 * (0.4 * slow + 0.5 * z)
+    assert assert_simulation_agrees(path).iloc[0]["qalys"] == pytest.approx(expected)

@@ -50,7 +50,7 @@ class Parameters:
         self._specs = spec.parameters
         self._dt = dt
         self._tables = {name: table for name, table in tables.items() if table}
-        self._scope = Scope([*spec.parameters, "dt"], tables, coding=coding)
+        self._scope = Scope([*spec.parameters, "dt"], tables, (), coding, spec.curves)
         self.fixed = {name for name, _, _ in document.fixed}
         self.distributions: dict[str, Distribution] = {}
         self.bounds: dict[str, tuple[float, float]] = {}
@@ -201,6 +201,11 @@ class Parameters:
         expr = parse(text, place, self._scope)
         check_categories(expr, place, {}, self._scope.tables)
         for node in ex.walk([expr]):
+            if node.op in ("curve", "curve_hazard"):
+                raise place.error(
+                    f"a parameter cannot read the curve '{node.value}'",
+                    "read it in the model, where `model.let` can give it a name",
+                )
             for name in self._swaps.stand_ins(node.value) if node.op == "table" else ():
                 if name not in self._tables:
                     swap = f", which a strategy puts for '{node.value}'" * (name != node.value)
