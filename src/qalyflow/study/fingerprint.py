@@ -23,6 +23,7 @@ def _without_words(study: Study, uncertain: bool) -> dict[str, Any]:
             "strategies": {"__all__": _WORDS},
             "tables": {"__all__": _WORDS},
             "curves": {"__all__": _WORDS},
+            "perspective": _WORDS,
             "scenarios": {"__all__": _WORDS},
             "parameters": {"__all__": unread},
         }

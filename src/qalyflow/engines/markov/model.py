@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -17,7 +17,8 @@ from qalyflow.engines.cohort.strata import TooLarge
 from qalyflow.engines.columns import Columns
 from qalyflow.engines.compiler.cache import Kernel, kernel_of
 from qalyflow.engines.compiler.primitives import aligned
-from qalyflow.engines.exits import Situation, exits_of, fork_margin, is_valid
+from qalyflow.engines.exits import Situation, exits_of
+from qalyflow.engines.fixed_chances import FixedChances
 from qalyflow.engines.markov import kernel
 from qalyflow.engines.markov.beginning import Begun, begin
 from qalyflow.engines.markov.plan import Axes
@@ -33,12 +34,11 @@ from qalyflow.engines.seam import (
     default_label,
 )
 from qalyflow.engines.streams import stream_id
-from qalyflow.errors import InputError, Problems
+from qalyflow.errors import InputError
 from qalyflow.formulas import expressions as ex
-from qalyflow.formulas.expressions import Expr
 from qalyflow.formulas.operators import Value
 from qalyflow.study.model.amounts import with_unit_utility
-from qalyflow.study.model.definition import ON_MOVE, Fork, Tree
+from qalyflow.study.model.definition import ON_MOVE
 from qalyflow.study.parameters import Values
 from qalyflow.study.study import Study
 
@@ -63,6 +63,7 @@ class StateModel:
         self.definition = with_unit_utility(study.states) if unit_utility else study.states
         states = self.definition.states
         self.exits = [exits_of(index, state) for index, state in enumerate(states)]
+        self._fixed = FixedChances(study, self.definition, self.exits)
         self.layout = Layout(
             "state",
             {name: default_label(name) for name in self.definition.categories},
@@ -159,42 +160,11 @@ class StateModel:
             "`analyses.cohort.cycles`."
         ]
 
-    def _fixed_exits(self, values: Mapping[str, Value]) -> Iterator[tuple[int, Value]]:
-        """The states whose exits read only parameters, and whether those exits are valid."""
-        given = {**values, "dt": self.study.timing.dt}
-        for index, one in enumerate(self.exits):
-            if _reads_only([one.total, one.least], values):
-                results = ex.evaluate_nodes([one.least, one.total], given, {})
-                yield index, is_valid(results[one.least], results[one.total])
-
     def check_values(self, values: Values, strategy: str) -> None:
-        given = values | {"dt": self.study.timing.dt, "cycle": 0.0}
-        situation = Situation(self.study, {}, given, strategy)
-        problems = Problems()
-        for index, valid in self._fixed_exits(values):
-            if not valid:
-                problems.add(situation.fault(self.definition.states[index], [], moving=True))
-        if not all(self._fixed_forks(values, strategy)):
-            given = values | {"dt": self.study.timing.dt}
-            forks = self._forks_of_parameters(values, strategy)
-            problems.add(
-                Situation(self.study, {}, given, strategy).tree_fault(Tree((), forks), None)
-            )
-        problems.raise_any()
-
-    def _forks_of_parameters(self, values: Mapping[str, Value], strategy: str) -> tuple[Fork, ...]:
-        tree = self.definition.trees.get(strategy, Tree((), ()))
-        return tuple(fork for fork in tree.forks if _reads_only([fork_margin(fork)], values))
-
-    def _fixed_forks(self, values: Mapping[str, Value], strategy: str) -> list[Value]:
-        margins = [fork_margin(fork) for fork in self._forks_of_parameters(values, strategy)]
-        results = ex.evaluate_nodes(margins, {**values, "dt": self.study.timing.dt}, {})
-        return [is_valid(results[margin], 0.0) for margin in margins]
+        self._fixed.check_values(values, strategy)
 
     def doubtful_draws(self, values: Mapping[str, Value], strategy: str) -> Iterable[int]:
-        checks = [valid for _, valid in self._fixed_exits(values)]
-        checks += self._fixed_forks(values, strategy)
-        return [i for valid in checks for i in np.flatnonzero(~valid).tolist()]
+        return self._fixed.doubtful_draws(values, strategy)
 
     def simulate(self, prepared: Prepared, people: Sequence[People], detail: bool) -> Simulated:
         tables, tabulator = prepared.tables, prepared.tabulator
@@ -366,11 +336,6 @@ class StateModel:
         situation = Situation(self.study, self.study.tables(values), given, key)
         error = situation.fault(state, terms, moving=k < timing.cycles)
         return error.during(f"person {people.first + person}")
-
-
-def _reads_only(roots: list[Expr], values: Mapping[str, Value]) -> bool:
-    names = frozenset().union(*(root.names for root in roots))
-    return names <= {*values, "dt"} and all(node.op != "table" for node in ex.walk(roots))
 
 
 @cache

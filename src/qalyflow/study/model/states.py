@@ -7,8 +7,6 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from qalyflow import limits
 from qalyflow.errors import Place, Problems, quoted, suggest
 from qalyflow.formulas import expressions as ex
@@ -18,6 +16,7 @@ from qalyflow.study import schema
 from qalyflow.study.model.amounts import categories_and_outcomes, read_amounts
 from qalyflow.study.model.any_moves import with_any_moves
 from qalyflow.study.model.branches import with_branches
+from qalyflow.study.model.cells import read_cells
 from qalyflow.study.model.definition import GROUP, State, StateDefinition, Term
 from qalyflow.study.model.hazards import guard_hazards
 from qalyflow.study.model.partition import partition_notes, read_partition, with_partition
@@ -26,7 +25,7 @@ from qalyflow.study.model.trees import ENDED, ended_state, read_trees
 from qalyflow.study.names import added_to_time
 from qalyflow.study.swaps import SWAP
 from qalyflow.study.valuation import QALYS
-from qalyflow.tables.lookup import Lookup, Series
+from qalyflow.tables.lookup import Lookup
 
 if TYPE_CHECKING:
     from qalyflow.study.study import Study
@@ -79,7 +78,7 @@ class StateReader:
             )
         self._read_lets()
         clocks = {name: self._read_clock(name, group) for name, group in self.model.clocks.items()}
-        table_cells, notes = self._read_table()
+        table_cells, notes = read_cells(self)
         trees = {}
         with self.problems.gather():
             trees = read_trees(self)
@@ -240,49 +239,6 @@ class StateReader:
             if (index := self.index(name, place)) is not None:
                 initial[index] = term
         return initial
-
-    def _read_table(self) -> tuple[list[dict[int, Expr]], tuple[str, ...]]:
-        """For each state, the table's cells that are ever above 0."""
-        cells: list[dict[int, Expr]] = [{} for _ in self.names]
-        name, place = self.model.transitions, self.place("transitions")
-        if name is None:
-            return cells, ()
-        if name not in self.inputs.transitions:
-            if self.inputs.complete:
-                fix = suggest(name, self.inputs.transitions)
-                self.problems.add(place.error(f"{quoted(name)} is no `transitions` table", fix))
-            return cells, ()
-        names = [n for n in self.inputs.swaps.stand_ins(name) if n in self.inputs.transitions]
-        converted = {n: self.inputs.transitions[n].per_cycle(self.timing.cycle) for n in names}
-        used = np.any([matrices.any(axis=0) for matrices, _ in converted.values()], axis=0)
-        is_by_age = [self._add_cells(n, converted[n][0], used) for n in names]
-        age = self.definitions["age"] if any(is_by_age) else ex.number(0)
-        for i, j in np.argwhere(used):
-            cells[i][int(j)] = ex.table_call(f"{name}[{i},{j}]", age)
-        return cells, tuple(
-            f"The matrices of '{n}' were converted to cycles of {self.written_cycle} by "
-            "stochastic roots. The largest error in a probability on multiplying back is "
-            f"{error:.2g}."
-            for n, (_, error) in converted.items()
-            if (self.timing.cycle / self.inputs.transitions[n].period).denominator != 1
-        )
-
-    def _add_cells(self, name: str, matrices: np.ndarray, used: np.ndarray) -> bool:
-        """Returns whether the table is by age."""
-        table, place = self.inputs.transitions[name], self.place("transitions")
-        bands = table.band_of_age.series[0]
-        ageless = len(bands.keys) == 1 and bands.keys[0] <= 0 and bands.end == float("inf")
-        if not ageless and "age" not in self.definitions:
-            self.population.require_readable(["age"])
-            raise place.error(
-                f"table '{name}' is by age, and the people have none",
-                "add `age` to population.attributes",
-            )
-        for i, j in np.argwhere(used):
-            series = Series((), bands.keys, matrices[:, i, j], bands.end)
-            cell = Lookup(name, ("age",), "cell", (series,), outside=table.band_of_age.outside)
-            self.cell_tables[f"{name}[{i},{j}]"] = cell
-        return not ageless
 
     def _read_state(
         self, index: int, name: str, spec: schema.State, cells: dict[int, Expr]
