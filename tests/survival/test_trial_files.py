@@ -9,6 +9,7 @@ from reading import results_of, table_of
 from support import refusal
 
 from qalyflow import sources
+from qalyflow.errors import InputError
 from qalyflow.study.study import load_study
 from qalyflow.survival.nonparametric import cox, kaplan_meier
 from qalyflow.survival.rebuilding import falling, rebuild, stray_points
@@ -172,3 +173,19 @@ def test_both_files_are_sources_and_are_listed(table, tmp_path):
     assert {"t.csv", "n.csv"} <= {Path(file).name for file in loaded}
     results = results_of(path, tmp_path / "out", "life_tables")
     assert table_of(results, "life_tables", "01 Files")["File"] == ["t.csv", "n.csv"]
+
+
+def test_several_endpoints_are_refused_whatever_their_column_is_called(table):
+    text = "outcome,time,event\nOS,5,1\nOS,7,0\nPFS,2,1\nPFS,3,1\n"
+    with pytest.raises(InputError, match="several endpoints"):
+        patients(table(text))
+    assert patients(table(text, where={"outcome": "OS"})).time.tolist() == [5, 7]
+
+
+def test_arms_under_another_header_are_not_pooled_in_silence(table):
+    text = "Treatment Group,time,event\na,5,1\na,7,0\nb,2,1\nb,3,1\n"
+    (caution,) = patients(table(text)).cautions
+    assert 'columns: {arm: "Treatment Group"}' in caution
+    named = patients(table(text, columns={"arm": "Treatment Group"}))
+    assert named.arms == ("a", "b")
+    assert not named.cautions

@@ -23,6 +23,9 @@ TIME_COLUMNS = (
 ARM_COLUMNS = ("arm", "trt01p", "trtp", "treatment", "trt", "rx", "trt01a", "trta", "group")
 ONLY_ARM = "all"
 _ENDPOINT_COLUMNS = ("endpoint", "end_point", "paramcd", "param", "etype")
+_ENDPOINTS = {"os", "pfs", "dfs", "efs", "rfs", "ttp", "ttd", "overall_survival"}
+_ENDPOINTS |= {"progression_free_survival", "disease_free_survival", "event_free_survival"}
+_ARM_WORDS = {"arm", "armcd", "treatment", "treat", "trt", "group", "strata", "randomised", "curve"}
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,7 @@ def read_arms(sheet: Sheet) -> dict[str, np.ndarray]:
     column = sheet.find(*ARM_COLUMNS)
     if column is None:
         sheet.note("no column of arms")
+        _doubt_pooled_arms(sheet)
         return {ONLY_ARM: np.arange(len(sheet.rows))}
     labels, spellings = sheet.labels(column), sheet.spellings(column)
     sheet.reading.spellings.append(spellings)
@@ -82,10 +86,24 @@ def read_arms(sheet: Sheet) -> dict[str, np.ndarray]:
     return {arm: np.array(own) for arm, own in rows.items()}
 
 
+def _doubt_pooled_arms(sheet: Sheet) -> None:
+    for j, header in enumerate(sheet.headers):
+        is_named = _ARM_WORDS.intersection(plain_name(header).split("_"))
+        if is_named and 1 < len(set(sheet.columns[j])) <= limits.ARMS:
+            sheet.caution(
+                None,
+                j,
+                "this column may hold the arms, but all rows are read as one arm. If it does, say"
+                f' so with `columns: {{arm: "{header}"}}`; if not, rename it',
+            )
+
+
 def refuse_mixed_endpoints(sheet: Sheet) -> None:
     for j, header in enumerate(sheet.headers):
         found = list(dict.fromkeys(map(as_text, sheet.columns[j])))
-        if plain_name(header) in _ENDPOINT_COLUMNS and len(set(map(str.casefold, found))) > 1:
+        kinds = set(map(plain_name, found[: limits.ARMS]))
+        is_named = plain_name(header) in _ENDPOINT_COLUMNS
+        if (is_named and len(set(map(str.casefold, found))) > 1) or len(kinds & _ENDPOINTS) > 1:
             index = list(map(as_text, sheet.columns[j])).index(found[1])
             raise sheet.place(index, j).error(
                 f"the rows are of several endpoints, {', '.join(map(quoted, found[:MOST_LISTED]))},"
