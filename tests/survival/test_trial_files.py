@@ -189,3 +189,9 @@ def test_arms_under_another_header_are_not_pooled_in_silence(table):
     named = patients(table(text, columns={"arm": "Treatment Group"}))
     assert named.arms == ("a", "b")
     assert not named.cautions
+
+
+def test_points_in_days_beside_numbers_in_months_are_told_so(table):
+    points = "time,survival\n0,1\n60,1\n60,0.9\n150,0.9\n150,0.7\n"
+    with pytest.raises(InputError, match="falls only after time 12"):
+        patients(table(points, AT_RISK + "12,0\n"))

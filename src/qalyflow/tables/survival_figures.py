@@ -142,6 +142,13 @@ def _rebuilt(
     counts = np.array([[0.0, NOMINAL_PATIENTS]]) if at_risk is None else at_risk
     rebuilt = rebuilding.rebuild(curve, counts)
     if not rebuilt.event.any():
+        empty = counts[counts[:, 1] == 0, 0]
+        if len(empty) and (curve[curve[:, 0] >= empty[0], 1] < 1 - WIDE_STEP).any():
+            raise sheet.place(0, column).error(
+                f"the curve of the arm {quoted(arm)} falls only after time {empty[0]:g}, when"
+                " nobody is at risk",
+                "give the points and the numbers at risk in one unit",
+            )
         raise sheet.place(0, column).error(
             f"the arm {quoted(arm)} has no events, as its curve does not fall by one patient's"
             " share",
