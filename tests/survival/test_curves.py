@@ -286,3 +286,63 @@ def test_three_layers_after_a_tree_that_sets_a_ratio(study):
     x, y, slow, z = np.exp(-np.outer([0.3, 0.2, 0.05, 0.1], np.arange(10))).sum(axis=1)
     expected = 0.9 * (0.5 * x + 0.3 * y) + 0.2 * (0.4 * slow + 0.5 * z)
     assert assert_simulation_agrees(path).iloc[0]["qalys"] == pytest.approx(expected)
+
+
+def drawing(study, tmp_path, since, curve, **more):
+    (tmp_path / "drawn.py").write_text(
+        "from qalyflow.events import *\n"
+        "model = EventModel()\n"
+        "LUCK, DEATH = model.stream('luck'), model.event('death')\n"
+        "def init(life, person, p):\n"
+        f"    schedule_at(life, time_from(life, LUCK, p.os, {since}), DEATH)\n"
+        "def handle(life, person, p, event):\n"
+        "    die(life)\n"
+    )
+    spec = {"time": {"horizon": "10 years"}, "population": {"size": 1000}, **more}
+    return study(curves={"os": curve}, model={"python": "drawn.py"}, **spec)
+
+
+def lives(path):
+    return qalyflow.run(path, "deterministic", threads=1, interpreted=True)["people"]["life_years"]
+
+
+@pytest.mark.parametrize("since", [8.0, 80.0])
+def test_a_time_is_drawn_from_far_along_a_curve(study, tmp_path, since):
+    curve = {"family": "weibull", "shape": 2, "scale": math.sqrt(since)}
+    times = lives(drawing(study, tmp_path, since, curve))
+    chance = stats.kstest(times, lambda t: -np.expm1((since**2 - (since + t) ** 2) / since))
+    assert chance.pvalue > 0.001
+
+
+def test_nobody_lives_on_where_a_curve_has_left_no_one(study, tmp_path):
+    assert lives(drawing(study, tmp_path, 9.0, flat(100))).max() == 0
+
+
+@pytest.mark.parametrize(("since", "read"), [(-1.0, "-1"), (125.0, "135")])
+def test_a_draw_outside_a_curve_is_refused(study, tmp_path, since, read):
+    with pytest.raises(qalyflow.InputError, match=f"a curve is read at {read} years"):
+        lives(drawing(study, tmp_path, since, flat(0.01)))
+
+
+def test_a_cured_stand_in_is_no_gompertz_plateau(study):
+    curves = {
+        "os": {"family": "gompertz", "shape": 0.1, "rate": 0.1},
+        "new": {"base": "os", "cure": 0.2},
+    }
+    path = study(
+        curves=curves,
+        strategies={"a": {}, "b": {"set": {"os": "new"}}},
+        model=states(rates={"dead": "hazard(os, time)"}),
+    )
+    assert "levels off" not in "".join(cautions(load_study(path)))
+
+
+def test_an_arm_saved_with_decimals_is_found_by_its_number(study, tmp_path):
+    (tmp_path / "t.csv").write_text("arm,time,event\n0.0,1,1\n0.0,3,1\n1.0,5,1\n1.0,7,1\n")
+    path = study(
+        tables={"t": {"kind": "survival", "file": "t.csv", "unit": "year"}},
+        curves={f"os{arm}": {"fit": "t", "family": "exponential", "arm": arm} for arm in (0, 1)},
+    )
+    loaded = load_study(path)
+    logs = [loaded.parameters.base[loaded.fitted[f"os{a}"].coefficients["rate"]] for a in (0, 1)]
+    assert np.exp(logs) == pytest.approx([2 / 4, 2 / 12])

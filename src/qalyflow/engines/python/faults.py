@@ -11,6 +11,7 @@ from qalyflow.engines.python.loading import Source
 from qalyflow.engines.python.records import MissingField
 from qalyflow.engines.seam import Layout
 from qalyflow.errors import InputError, Place, suggest
+from qalyflow.study.curves.values import A_CURVE, YEARS_PAST_HORIZON
 from qalyflow.study.study import Study
 
 INTERPRETED = "`qalyflow run STUDY --stage deterministic --out DIR --interpreted`"
@@ -39,6 +40,14 @@ def explain(error: Exception, study: Study, layout: Layout) -> tuple[str, str]:
                 (
                     "cancel those that no longer apply, and let a repeating event schedule its"
                     " successor"
+                ),
+            )
+        case "no row", packed, key, *_ if packed.flat[NUMBER] == A_CURVE:
+            return (
+                f"a curve is read at {key:.6g} years, where it has no value",
+                (
+                    f"read it from 0 to {YEARS_PAST_HORIZON} years past the horizon, and only as"
+                    " far as its tables or its follow-up reach"
                 ),
             )
         case "no row", packed, key, *codes:

@@ -27,6 +27,7 @@ Fields = list[tuple[str, str, int | None]]  # name, type, and the length if it i
 
 BLOCKS = 8  # of four random numbers each, that one vectorised pass makes for one person
 BULK = 4 * BLOCKS
+_LOG_OF_NOBODY = -699.0  # a curve's table levels off just below this
 
 
 def life_fields(
@@ -203,15 +204,19 @@ def age_at_death(life: Life, stream: int, table: Table, age: float, sex: float =
 
 def time_from(life: Life, stream: int, curve: Table, since: float = 0.0) -> float:
     """The years until the event of one of the study's curves, for a person who has been on it for
-    `since` years without it. Infinite if it lies past the horizon."""
+    `since` years without it. One past the horizon may be infinite."""
     if curve.ndim != 1:
         fail("not a curve")
         return math.nan
     require(life, curve[packed.METHOD] == packed.LOG_LINEAR, "not a curve")
     rows, start = int(curve[packed.HEADER + packed.ROWS]), int(curve[packed.HEADER + packed.START])
     times, logs = curve[start : start + rows], curve[start + rows : start + 2 * rows]
-    left = math.log(lookup(life, curve, since)) - _unit_exponential(life, stream)
+    now, luck = math.log(lookup(life, curve, since)), _unit_exponential(life, stream)
+    if now < _LOG_OF_NOBODY:
+        return 0.0
+    left, years_left = now - luck, life.horizon - life.now
     if not logs[rows - 1] < left:
+        lookup(life, curve, since + years_left)  # it must reach the horizon to rule the event out
         return math.inf
     low, high = 0, rows - 1
     while high - low > 1:

@@ -26,7 +26,7 @@ from qalyflow.engines.streams import stream_id
 from qalyflow.errors import InputError, Place, Problems
 from qalyflow.formulas.operators import Value
 from qalyflow.sources import hash_bytes
-from qalyflow.study.curves.values import CurvesAt
+from qalyflow.study.curves.values import A_CURVE, CurvesAt
 from qalyflow.study.parameters import Values
 from qalyflow.study.study import Study
 from qalyflow.study.swaps import SWAP
@@ -118,7 +118,7 @@ class Runner:
             fields.setdefault(name, self._packed[name])
         for name in self.study.spec.curves:
             if self.source.names is None or name in self.source.names:
-                fields[name] = _pack(CurvesAt(self.study, values).as_table(name), 0)
+                fields[name] = _pack(CurvesAt(self.study, values).as_table(name), A_CURVE)
         notes = []
         if "prepare" in self.source.steps:
             derived = self.call("prepare", as_record(fields), key)

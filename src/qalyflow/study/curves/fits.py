@@ -87,6 +87,11 @@ def _unused(words: str, taken: Any) -> str:
     return name
 
 
+def _plain(arm: str) -> str:
+    """Without case, or the decimals that a program gives a whole number on saving it."""
+    return re.sub(r"^(-?\d+)\.0+$", r"\1", arm.casefold())
+
+
 def _data_of(
     document: Document, spec: schema.StudyFile, name: str, cache: dict[str, Any]
 ) -> tuple[Patients, str]:
@@ -113,7 +118,7 @@ def _data_of(
             f"'{curve.fit}' has several arms", f"add `arm`: one of {', '.join(patients.arms)}"
         )
     wanted = patients.arms[0] if curve.arm is None else curve.arm
-    alike = [arm for arm in patients.arms if arm.casefold() == wanted.casefold()]
+    alike = [arm for arm in patients.arms if _plain(arm) == _plain(wanted)]
     if wanted not in patients.arms and len(alike) != 1:
         raise document.place("curves", name, "arm").error(
             f"'{curve.fit}' has no arm {quoted(wanted)}", suggest(wanted, patients.arms)

@@ -19,6 +19,9 @@ if TYPE_CHECKING:
     from qalyflow.study.study import Study
 
 POINTS = 1000  # of a curve as a table, closer together near its start
+# A person may start part of the way along a curve, as on one by age, so its table runs on.
+YEARS_PAST_HORIZON, POINTS_PAST_HORIZON = 120, 1000
+A_CURVE = -1  # in place of the number of a table
 PLATEAU = 0.001  # a share that is worth a caution
 
 
@@ -48,7 +51,7 @@ class CurvesAt:
         return np.asarray(ex.evaluate(self._total(name), given, self.study.tables(self.values)))
 
     def as_table(self, name: str) -> Lookup:
-        """Survival by years, up to the horizon, as a Python model reads it."""
+        """Survival by years, as a Python model reads it; past the horizon, while it has values."""
         study, given = self.study, self._given(None)
         place = study.document.place("curves", name)
         for attribute in sorted(self.attributes_read(name) - given.keys()):
@@ -56,14 +59,17 @@ class CurvesAt:
                 f"a Python model's curve is the same for everyone, but this reads '{attribute}'",
                 "leave that out, and draw a second time in the model, as with `age_at_death`",
             )
-        years = study.timing.horizon * np.linspace(0, 1, POINTS) ** 2
+        horizon = study.timing.horizon
+        later = np.geomspace(horizon, horizon + YEARS_PAST_HORIZON, POINTS_PAST_HORIZON)[1:]
+        years = np.append(horizon * np.linspace(0, 1, POINTS) ** 2, later)
         hazards = self.cumulative_hazard(name, years)
-        if np.isnan(hazards).any():
-            given["time"] = float(years[np.argmax(np.isnan(hazards))])
+        if (known := int(np.argmax(np.append(np.isnan(hazards), True)))) < POINTS:
+            given["time"] = float(years[known])
             tables, labels = study.tables(self.values), study.population.labels
             raise place.error(*ex.explain_missing(self._total(name), given, tables, labels))
+        years, hazards = years[:known], hazards[:known]
         series = Series((), years, np.exp(-np.minimum(hazards, NOBODY)), years[-1])
-        return Lookup(name, ("time",), "survival", (series,), "log_linear", "nearest")
+        return Lookup(name, ("time",), "survival", (series,), "log_linear")
 
 
 def plateaus(study: Study) -> Iterator[str]:
@@ -73,9 +79,9 @@ def plateaus(study: Study) -> Iterator[str]:
     for _ in curves:  # and what they are built on
         ended |= {other for name in ended for other in _parts(curves[name])}
     for name in (n for n, one in curves.items() if one.family == "gompertz" and n not in ended):
-        for values in study.parameters.by_strategy():
-            at = CurvesAt(study, values)
-            if at.attributes_read(name) - at._given(None).keys():
+        for key, values in zip(study.strategies, study.parameters.by_strategy(), strict=True):
+            at, is_swapped = CurvesAt(study, values), name in study.inputs.swaps.by_strategy[key]
+            if is_swapped or at.attributes_read(name) - at._given(None).keys():
                 continue
             far, farther = np.exp(-at.cumulative_hazard(name, np.array([500.0, 1000.0])))
             if farther > max(PLATEAU, 0.99 * far) and curves[name].cure is None:
