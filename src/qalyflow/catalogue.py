@@ -71,6 +71,18 @@ def has_survival_data(study: Any) -> bool:
     return bool(study.inputs.trials)
 
 
+def has_calibration(study: Any) -> bool:
+    return study.spec.calibration is not None
+
+
+def has_research(study: Any) -> bool:
+    return study.spec.analyses.research is not None
+
+
+def has_budget_impact(study: Any) -> bool:
+    return study.spec.analyses.budget_impact is not None
+
+
 _DECISION = ("summary", "incremental")
 _CURVES = ("curves", "caps")
 EXACT_TABLES = (*_DECISION, "trace", "by_state", "accrual", *_CURVES)
@@ -80,6 +92,7 @@ _PEOPLE = ("people", "paths", "spread", "density", "by_attribute", "convergence"
 _FITS = ("fits", "coefficients", "covariances", "knots")
 
 _WTP = "willingness_to_pay"
+_CALIBRATED = ("calibration",)
 
 STAGES = {
     stage.name: stage
@@ -111,12 +124,30 @@ STAGES = {
             in_publication="qalyflow.reports.sections.survival:summary_blocks",
         ),
         Stage(
+            "01c",
+            "calibration",
+            "Calibration",
+            ("estimates", "posterior", "prior", "targets", "modes", "sampler", "notes"),
+            run="qalyflow.stages.calibration:run_stage",
+            report="qalyflow.reports.sections.calibration:blocks",
+            reads=("seed",),
+            reads_more="qalyflow.study.calibration.reach:settings",
+            runs_model=False,
+            reads_uncertainty=True,
+            checks="qalyflow.running.observing:checks",
+            work="qalyflow.workflow.work:calibration",
+            applies="qalyflow.catalogue:has_calibration",
+            asked_by="the key `calibration`",
+            in_publication="qalyflow.reports.sections.calibration:summary_blocks",
+        ),
+        Stage(
             "02",
             "cohort",
             "Cohort analysis",
             (*_DECISION, *_COURSE, *_CURVES, "cycles"),
             run="qalyflow.stages.cohort:run_stage",
             report="qalyflow.reports.sections.cohort:blocks",
+            needs=_CALIBRATED,
             reads=(_WTP, "analyses.cohort"),
             checks="qalyflow.checks.preflight:cohort_checks",
         ),
@@ -127,6 +158,7 @@ STAGES = {
             (*_DECISION, *_COURSE, *_CURVES, *_PEOPLE, *_EPIDEMIOLOGY),
             run="qalyflow.stages.deterministic:run_stage",
             report="qalyflow.reports.sections.deterministic:blocks",
+            needs=_CALIBRATED,
             reads=(_WTP, "analyses.deterministic"),
             work="qalyflow.workflow.work:deterministic",
         ),
@@ -141,9 +173,24 @@ STAGES = {
             ),
             run="qalyflow.stages.probabilistic:run_stage",
             report="qalyflow.reports.sections.probabilistic:blocks",
+            needs=_CALIBRATED,
             reads=(_WTP, "analyses.probabilistic"),
             reads_uncertainty=True,
             checks="qalyflow.checks.preflight:draw_checks",
+        ),
+        Stage(
+            "04b",
+            "research",
+            "The value of research",
+            ("sample_information",),
+            run="qalyflow.stages.research:run_stage",
+            report="qalyflow.reports.sections.research:blocks",
+            needs=(*_CALIBRATED, "probabilistic"),
+            reads=(_WTP, "analyses.research"),
+            reads_uncertainty=True,
+            applies="qalyflow.catalogue:has_research",
+            asked_by="the key `analyses.research`",
+            in_publication="qalyflow.reports.sections.research:summary_blocks",
         ),
         Stage(
             "05",
@@ -152,6 +199,7 @@ STAGES = {
             ("tornado", "runs", "thresholds"),
             run="qalyflow.stages.univariate:run_stage",
             report="qalyflow.reports.sections.univariate:blocks",
+            needs=_CALIBRATED,
             reads=(_WTP, "analyses.univariate"),
             reads_uncertainty=True,
             checks="qalyflow.checks.preflight:bound_checks",
@@ -164,9 +212,24 @@ STAGES = {
             ("runs", "families"),
             run="qalyflow.stages.scenarios:run_stage",
             report="qalyflow.reports.sections.scenarios:blocks",
+            needs=_CALIBRATED,
             reads=(_WTP, "analyses.scenarios", "scenarios"),
             checks="qalyflow.checks.preflight:scenario_checks",
             work="qalyflow.workflow.work:scenarios",
+        ),
+        Stage(
+            "06b",
+            "budget_impact",
+            "Budget impact",
+            ("impact",),
+            run="qalyflow.stages.budget_impact:run_stage",
+            report="qalyflow.reports.sections.budget_impact:blocks",
+            needs=_CALIBRATED,
+            reads=("analyses.budget_impact",),
+            reads_uncertainty=True,
+            applies="qalyflow.catalogue:has_budget_impact",
+            asked_by="the key `analyses.budget_impact`",
+            in_publication="qalyflow.reports.sections.budget_impact:summary_blocks",
         ),
         Stage(
             "07",
@@ -175,6 +238,7 @@ STAGES = {
             ("verification", "provenance", *(f"exact_{n}" for n in EXACT_TABLES), "tree"),
             run="qalyflow.stages.publication:run_stage",
             report="qalyflow.reports.sections.publication:blocks",
+            needs=_CALIBRATED,
             reads=(_WTP, "analyses.probabilistic.draws"),
             reads_more="qalyflow.study.fingerprint:patches_with_files",
             reads_uncertainty=True,

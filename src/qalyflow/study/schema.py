@@ -316,6 +316,34 @@ class Scenarios(Section):
     people: People | None = None
 
 
+class Beneficiaries(Section):
+    per_year: Formula = Field(description="People whom the decision affects.")
+    years: Formula
+    delay: Formula = Field("0", description="Years until the study reports.")
+
+
+class Design(Section):
+    label: Text = ""
+    sizes: list[Formula] = Field(description="Each is the n for every thing observed.")
+    observes: dict[str, str] = Field(description="Parameter to binomial, poisson or normal(sd=1).")
+    fixed_cost: Formula = "0"
+    cost_per_person: Formula = "0"
+
+
+class Research(Section):
+    population: Beneficiaries | None = None
+    designs: dict[str, Design] = {}
+
+
+MarketShares = dict[str, Annotated[list[Formula], _or_scalar(lambda share: [share], list[Formula])]]
+
+
+class BudgetImpact(Section):
+    entrants: list[Formula] = Field(description="By year; the first holds the prevalent too.")
+    without: MarketShares
+    with_: MarketShares = Field(alias="with")
+
+
 class Analyses(Section):
     solver: Literal["auto", "cohort", "microsimulation"] = "auto"
     cohort: Cohort = Cohort()
@@ -323,6 +351,33 @@ class Analyses(Section):
     probabilistic: Probabilistic = Probabilistic()
     univariate: Univariate = Univariate()
     scenarios: Scenarios = Scenarios()
+    research: Research | None = None
+    budget_impact: BudgetImpact | None = None
+
+
+class Targets(FileOptions):
+    """Each row of the file is one target."""
+
+    label: Text = ""
+    source: Text = ""
+    file: str
+    model: str = Field(description="What the model gives for a row, whose columns it reads.")
+    likelihood: Literal["normal", "binomial", "poisson"] = "normal"
+
+
+class Calibration(Section):
+    parameters: Annotated[list[Text], _or_scalar(lambda name: [name], list[Text])] = Field(
+        description="Their distributions are the priors."
+    )
+    strategy: Text | None = Field(None, description="The comparator unless given.")
+    draws: Annotated[int, _count(1, limits.CALIBRATION_DRAWS)] = Field(
+        1000, description="Effective ones."
+    )
+    budget: Annotated[int, _count(1000, limits.CALIBRATION_SETS)] | None = Field(
+        None, description="The most parameter sets to try."
+    )
+    people: People | None = Field(None, description="Simulate so many for each set.")
+    targets: dict[str, Targets]
 
 
 class Scenario(Section):
@@ -358,6 +413,7 @@ class StudyFile(Section):
     curves: dict[str, Curve] = {}
     population: Population = Population()
     model: Model
+    calibration: Calibration | None = None
     analyses: Analyses = Analyses()
     scenarios: dict[str, Scenario] = {}
 
