@@ -13,6 +13,7 @@ from typing import Any
 from qalyflow.errors import Place
 
 SHARDS = "shards"  # the draws of the probabilistic stage, before they are merged
+CALIBRATION = "calibration"
 FORMATS = ("html", "docx", "xlsx")
 WORKBOOK = "tables.xlsx"
 TREE_STATE = "(tree)"  # in `by_state`, what accrues before the state model starts
@@ -33,6 +34,7 @@ class Stage:
     report: str  # takes the `Results`, and yields blocks
     reads: tuple[str, ...] = ()  # paths in the study file, beyond those of the model
     reads_more: str = ""  # takes the dumped spec too, and returns what no path can name
+    reads_tables: str = ""  # returns the names of the only tables whose files it reads
     runs_model: bool = True
     reads_uncertainty: bool = False  # the distributions and ranges of parameters
     report_reads: tuple[str, ...] = ()  # top-level keys; by default all but other stages' settings
@@ -92,7 +94,7 @@ _PEOPLE = ("people", "paths", "spread", "density", "by_attribute", "convergence"
 _FITS = ("fits", "coefficients", "covariances", "knots")
 
 _WTP = "willingness_to_pay"
-_CALIBRATED = ("calibration",)
+_CALIBRATED = (CALIBRATION,)
 
 STAGES = {
     stage.name: stage
@@ -118,6 +120,7 @@ STAGES = {
             report="qalyflow.reports.sections.survival:blocks",
             reads=("seed", "population.case_sensitive"),
             reads_more="qalyflow.study.fingerprint:survival_tables",
+            reads_tables="qalyflow.study.fingerprint:trial_names",
             runs_model=False,
             applies="qalyflow.catalogue:has_survival_data",
             asked_by="a table of `kind: survival` or `kind: kaplan_meier`",
@@ -125,13 +128,14 @@ STAGES = {
         ),
         Stage(
             "01c",
-            "calibration",
+            CALIBRATION,
             "Calibration",
             ("estimates", "posterior", "prior", "targets", "modes", "sampler", "notes"),
             run="qalyflow.stages.calibration:run_stage",
             report="qalyflow.reports.sections.calibration:blocks",
             reads=("seed",),
-            reads_more="qalyflow.study.calibration.reach:settings",
+            reads_more="qalyflow.running.calibration_inputs:settings",
+            reads_tables="qalyflow.running.calibration_inputs:names",
             runs_model=False,
             reads_uncertainty=True,
             checks="qalyflow.running.observing:checks",

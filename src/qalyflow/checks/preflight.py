@@ -136,7 +136,8 @@ def draw_checks(study: Study) -> Checks:
         DrawnCases(build_model(study), draws).check()
         sets_at_once(build_model(study), "probabilistic")  # refuses a solver that cannot serve
 
-    yield check_draws
+    if not study.calibration:  # whose priors may hold impossible values; its stage checks the rest
+        yield check_draws
 
 
 def bound_checks(study: Study) -> Checks:
@@ -145,7 +146,7 @@ def bound_checks(study: Study) -> Checks:
 
     ends = [(name, value) for name, _, value in variants.tornado_points(study)]
     ends += [(name, end) for name, span in study.thresholds.items() for end in span]
-    for name, value in ends:
+    for name, value in () if study.calibration else ends:
         yield partial(check_value, name, value)
 
 

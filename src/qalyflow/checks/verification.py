@@ -191,13 +191,13 @@ def _no_return(sample: Sample) -> Result:
 def _sample_means(study: Study) -> Result:
     count = study.spec.analyses.probabilistic.draws
     drawn = draw_parameters(study, range(count))
-    if not drawn or count < 30:
-        return NOT_APPLICABLE, "No parameter is drawn, or there are too few draws."
+    if len(drawn) == len(study.parameters.posterior) or count < 30:
+        return NOT_APPLICABLE, "No parameter is drawn from a distribution, or too few draws are."
     findings = list(_mean_findings(study, drawn))
     if not findings:
         return (
             PASSED,
-            f"All {len(drawn)} lie within {MOST_ERRORS} standard errors, over {count:,} draws.",
+            f"All {len(drawn) - len(study.parameters.posterior)} lie within {MOST_ERRORS} standard errors, over {count:,} draws.",
         )
     status = FAILED if any(failed for failed, _ in findings) else NOTED
     return status, "; ".join(text for _, text in findings) + "."
@@ -206,6 +206,8 @@ def _sample_means(study: Study) -> Result:
 def _mean_findings(study: Study, drawn: dict[str, np.ndarray]) -> Iterator[tuple[bool, str]]:
     """A published distribution may be centred a little off its value: that only earns a note."""
     for name, values in drawn.items():
+        if name in study.parameters.posterior:  # its value is the posterior's mode
+            continue
         value, centre = (
             study.parameters.base[name],
             float(study.parameters.distributions[name].mean),

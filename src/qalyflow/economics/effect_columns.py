@@ -20,7 +20,7 @@ from qalyflow.storage import StoredTables, TableWriter
 from qalyflow.study.valuation import Effect
 
 _COLUMN = "(incremental_)?{}(_undiscounted|_se)?"
-_INPUTS = ("parameters", "posterior", "lookups")  # their columns have the user's names
+_INPUTS = ("parameters", "posterior", "prior", "lookups")  # their columns have the user's names
 # In tables with a `measure`: what changes sign with it, each with the column that it then fills.
 _ENDS = (("low", "high"), ("min", "max"), ("p2_5", "p97_5"), ("p25", "p75"))
 _MIRRORED = {name: name for name in ("mean", "median", "cohort", "microsimulation", "distance")}

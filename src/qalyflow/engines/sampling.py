@@ -52,7 +52,7 @@ def draw_parameters(study: Study, draws: range) -> dict[str, np.ndarray]:
         stream = stream_id(streams[f"parameter:{name}"])
         return to_uniform(words(study.spec.seed, numbers, 0, stream, 0)[0])
 
-    return study.parameters.sample(uniforms)
+    return study.parameters.sample(uniforms, draws)
 
 
 def values_at(batch: Mapping[str, Value], index: int) -> Values:

@@ -7,7 +7,7 @@ import keyword
 import math
 import unicodedata
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache, reduce
 
@@ -56,6 +56,7 @@ class Scope:
     states: Collection[str] = ()
     coding: Coding = ANY_CASE
     curves: Collection[str] = ()
+    calls: Mapping[str, Callable[[str, ast.Call], Expr]] = field(default_factory=dict)  # its own
 
 
 def check_name(name: str, place: Place) -> None:
@@ -159,6 +160,8 @@ class _Translator:
                     [node.left, *node.comparators], node.ops, node.comparators, strict=False
                 )
                 return reduce(_both, [self._compare(*pair) for pair in pairs])
+            case ast.Call(func=ast.Name(id=name)) if name in self.scope.calls:
+                return self.scope.calls[name](name, node)
             case ast.Call(func=ast.Name(id="hazard"), keywords=[]) if (
                 "hazard" not in self.scope.tables
             ):
@@ -239,7 +242,9 @@ class _Translator:
                 raise self.place.error("visits needs the name of a state in quotes", fix)
             return ex.name(f"{VISITS}{state}")
         if name not in FUNCTIONS:
-            fix = suggest(name, [*FUNCTIONS, *self.scope.tables, *self.scope.curves])
+            fix = suggest(
+                name, [*self.scope.calls, *FUNCTIONS, *self.scope.tables, *self.scope.curves]
+            )
             raise self.place.error(f"unknown function or table {quoted(name)}", fix)
         if name in ("min", "max") and len(args) >= 2:
             return reduce(lambda a, b: ex.apply(name, a, b), args)

@@ -7,7 +7,7 @@ from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 
-from qalyflow.catalogue import FORMATS, STAGES, WORKBOOK, call, stages_of
+from qalyflow.catalogue import CALIBRATION, FORMATS, STAGES, WORKBOOK, call, needed_by, stages_of
 from qalyflow.economics.effect_columns import WorkingTables
 from qalyflow.reports.canvas import save
 from qalyflow.reports.document import Figure, Paragraph, Report, Table
@@ -15,6 +15,7 @@ from qalyflow.reports.fonts import font_cautions, texts_in_figure
 from qalyflow.reports.html import write_html
 from qalyflow.reports.look import Look
 from qalyflow.reports.sections.results import Results, caution_blocks, perspective_blocks
+from qalyflow.storage import StoredTables
 from qalyflow.study.study import Study
 from qalyflow.study.valuation import IN_QALYS, Effect
 
@@ -34,6 +35,8 @@ def write_stage_report(
     study: Study, stage: str, data: Path, out: Path, formats: Collection[str] = FORMATS
 ) -> None:
     """`data` and `out` are the study's folders of stored tables and of reports."""
+    if study.calibration and CALIBRATION in (stage, *needed_by(study, stage)):
+        study = study.calibrated(StoredTables(data / STAGES[CALIBRATION].folder))
     results, stem = Results(study, data), STAGES[stage].folder
     report = stage_report(results, stage)
     _write(report, out / stem, formats, own_figures=STAGES[stage].prefix)

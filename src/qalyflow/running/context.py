@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
+import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -14,10 +15,10 @@ import pandas as pd
 from tqdm import tqdm
 
 from qalyflow import sources
-from qalyflow.catalogue import SHARDS, STAGES, call, declared, needed_by
+from qalyflow.catalogue import CALIBRATION, SHARDS, STAGES, call, declared, needed_by
 from qalyflow.economics.effect_columns import WorkingTables, effect_writer
 from qalyflow.storage import StoredTables, TableWriter
-from qalyflow.study.fingerprint import stage_hash
+from qalyflow.study.fingerprint import stage_files, stage_hash
 from qalyflow.study.study import Study
 from qalyflow.version import VERSION
 
@@ -100,8 +101,9 @@ def opened(
     else:
         writer = effect_writer(folder, study.spec.seed, study.effect, len(study.strategies) > 1)
     with writer as out, sources.recording() as loaded:
-        sources.note_all(study.loaded)
-        yield Run(study, out, threads or available_threads(), interpreted, needed)
+        sources.note_all(stage_files(study, stage))
+        fitted = study.calibrated(needed[CALIBRATION]) if CALIBRATION in needed else study
+        yield Run(fitted, out, threads or available_threads(), interpreted, needed)
         inputs = stage_hash(study, stage), sources.hash_contents(loaded), VERSION, *built_on
         out.input_hash = sources.hash_value(inputs)
         for name in declared(stage).tables:
@@ -123,3 +125,12 @@ def run_stage(
         run_stage(study, need, folder / STAGES[need].folder, threads, interpreted, folder)
     with opened(study, stage, folder, threads, interpreted, data) as run:
         call(STAGES[stage].run, run)
+
+
+def as_calibrated(study: Study) -> Study:
+    """For work outside the stages: the study, after its calibration if it has one."""
+    if not study.calibration:
+        return study
+    with tempfile.TemporaryDirectory() as folder:
+        run_stage(study, CALIBRATION, Path(folder), None)
+        return study.calibrated(StoredTables(Path(folder)))

@@ -9,6 +9,7 @@ import pandas as pd
 
 from qalyflow.engines.python.event_model import EventRunner
 from qalyflow.errors import Place
+from qalyflow.running.context import as_calibrated
 from qalyflow.running.outcomes import base_case
 from qalyflow.study.study import Study
 
@@ -27,7 +28,7 @@ COLUMNS = [
 
 
 def log_people(study: Study, people: Sequence[int], interpreted: bool) -> pd.DataFrame:
-    case = base_case(study, None)
+    case = base_case(as_calibrated(study), None)
     model = case.model
     if not isinstance(model, EventRunner):
         raise study.document.place("model").error(

@@ -52,6 +52,8 @@ def _summarise(run: Run, table: pd.DataFrame) -> None:
         for j in study.parameters.joints
         if len(j.names) > 1
     }
+    if len(study.parameters.posterior) > 1:
+        groups["Calibrated"] = list(study.parameters.posterior)
     groups |= settings.groups
     named = [*drawn, *(name for names in groups.values() for name in names)]
     uncertain = parameters[list(dict.fromkeys(named))]

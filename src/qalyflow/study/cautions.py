@@ -11,6 +11,7 @@ from qalyflow.study.curves.values import plateaus
 from qalyflow.study.effects import words_in
 from qalyflow.study.model.definition import YEARLY
 from qalyflow.study.study import Study
+from qalyflow.study.targets import ENTRIES
 from qalyflow.study.timing import read_duration
 from qalyflow.study.valuation import QALYS
 
@@ -29,6 +30,7 @@ def cautions(study: Study) -> Iterator[str]:
     yield from study.document.cautions
     yield from _lost_uncertainty(study)
     yield from plateaus(study)
+    yield from _of_calibration(study)
     base = study.parameters.base
     for discounting in (study.cost_discounting, study.effect_discounting):
         if (rate := max(discounting.yearly_rates(base))) >= HIGH_DISCOUNT_RATE:
@@ -72,6 +74,16 @@ def cautions(study: Study) -> Iterator[str]:
                 f"A patch changes the cycle, but the probabilities from {', '.join(rigid)} stay the"
                 " same per cycle, so people move at another speed. Use `rates`, or prob(rate(p))."
             )
+
+
+def _of_calibration(study: Study) -> Iterator[str]:
+    if not (calibration := study.calibration):
+        return
+    if study.spec.time.moves == "any" and any(m.kind == ENTRIES for _, m in calibration.measures):
+        yield (
+            "With `moves: any`, a target's `entries` leave out those who enter a state and leave it"
+            " within one cycle. If many do, shorten `time.cycle`."
+        )
 
 
 def _lost_uncertainty(study: Study) -> Iterator[str]:

@@ -33,6 +33,8 @@ class Document:
     patched_at: Mapping[Key, Place] = field(default_factory=dict)
     fixed: tuple[tuple[str, str, Place], ...] = ()  # parameter, formula, origin; oldest first
     cautions: tuple[str, ...] = ()  # about its patches
+    best_fit: Mapping[str, float] = field(default_factory=dict)  # once it is calibrated
+    posterior: Mapping[str, Any] = field(default_factory=dict)  # each parameter's rows
 
     def place(self, *key: str | int) -> Place:
         """Where a key stands: in the patch that set it, else on its own or its parent's line."""

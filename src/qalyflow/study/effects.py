@@ -200,6 +200,9 @@ def used_by(study: Study, effects: Collection[Effects]) -> set[str]:
     used |= {*study.inputs.trials}  # their own stage reads them
     analyses = spec.analyses.univariate.thresholds.values(), spec.analyses.deterministic.precision
     found = words_in(spec.willingness_to_pay, spec.time.horizon, *analyses)
+    for targets in study.calibration.targets if study.calibration else ():
+        found |= targets.formula.names
+        used |= {node.value for node in ex.walk([targets.formula]) if node.op == "table"}
     while True:
         used |= parameters.inputs(found & {*parameters.base})
         own: Mapping[str, object] = {

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from qalyflow.catalogue import STAGES, call, declared, needed_by
-from qalyflow.sources import hash_value
+from qalyflow.sources import Loaded, hash_value
 from qalyflow.study.patches import may_load_files
 from qalyflow.study.study import Study
 
@@ -51,6 +51,22 @@ def stage_hash(study: Study, job: str) -> str:
     if stage.reads_more:
         read.append(call(stage.reads_more, study, spec))
     return hash_value([job, read, [stage_hash(study, need) for need in needed_by(study, job)]])
+
+
+def stage_files(study: Study, job: str) -> Loaded:
+    """Those that loading the study read, but for tables that the job cannot reach."""
+    if job not in STAGES or not STAGES[job].reads_tables:
+        return study.loaded
+    read, files = call(STAGES[job].reads_tables, study), study.inputs.files
+    unread = {*study.spec.tables} - {*read}
+    ignored = {path for name in unread for path in files.get(name, ())}
+    ignored -= {path for name, paths in files.items() if name not in unread for path in paths}
+    ignored -= study.inputs.other_files
+    return {path: digest for path, digest in study.loaded.items() if path not in ignored}
+
+
+def trial_names(study: Study) -> list[str]:
+    return list(study.inputs.trials)
 
 
 def inputs_settings(study: Study, spec: dict[str, Any]) -> list[Any]:

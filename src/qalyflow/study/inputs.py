@@ -18,6 +18,7 @@ from qalyflow.study.document import Document
 from qalyflow.study.swaps import Swaps
 from qalyflow.study.timing import read_duration
 from qalyflow.survival.patients import Patients
+from qalyflow.tables.assembly import read_sheet
 from qalyflow.tables.categories import (
     Coding,
     Spellings,
@@ -31,6 +32,7 @@ from qalyflow.tables.lookup import MOST_CATEGORIES, Entry, Lookup, build_series,
 from qalyflow.tables.parsed import read_once
 from qalyflow.tables.people import MOST_LEVELS, PeopleFile, read_people
 from qalyflow.tables.reading import Reading, ReadOptions
+from qalyflow.tables.sheet import Sheet
 from qalyflow.tables.survival_figures import read_figure
 from qalyflow.tables.survival_times import read_survival
 from qalyflow.tables.transitions import TransitionTable, read_transitions
@@ -102,6 +104,7 @@ class Inputs:
         self._spec = spec
         self._cache = cache  # shared with the study's patches, so that each file is read once
         self.files: dict[str, list[Path]] = {}
+        self.other_files: set[Path] = set()
         self.lookups: dict[str, Lookup | None] = {}
         self.transitions: dict[str, TransitionTable] = {}
         self.trials: dict[str, Patients] = {}
@@ -140,7 +143,17 @@ class Inputs:
         return list(dict.fromkeys(found + self._doubts))
 
     def caution(self, place: Place, text: str) -> None:
-        self._doubts.append(f"{place}: {text}.")
+        self.add_caution(f"{place}: {text}.")
+
+    def add_caution(self, text: str) -> None:
+        self._doubts.append(text)
+
+    def read_sheet(
+        self, place: Place, path: Path, expected: list[str], spec: schema.FileOptions
+    ) -> Sheet:
+        """A file that is no table of the model."""
+        self.other_files.add(path)
+        return self._cached(place, read_sheet, path, expected, self._options(spec))
 
     def _table_readings(self) -> list[Reading]:
         tables: list[Lookup | TransitionTable] = [

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -52,6 +53,7 @@ class Parameters:
         self._tables = {name: table for name, table in tables.items() if table}
         self._scope = Scope([*spec.parameters, "dt"], tables, (), coding, spec.curves)
         self.fixed = {name for name, _, _ in document.fixed}
+        self.posterior = {n: r for n, r in document.posterior.items() if n not in self.fixed}
         self.distributions: dict[str, Distribution] = {}
         self.bounds: dict[str, tuple[float, float]] = {}
         self.joints: list[Joint] = []
@@ -73,6 +75,8 @@ class Parameters:
             with problems.gather():
                 self._read_uncertainty(name)
         for joint_spec, place in joints:
+            if not document.posterior.keys().isdisjoint(joint_spec.parameters):
+                continue
             with problems.gather():
                 self.joints.append(build_joint(joint_spec, place, self.base, self.fixed))
                 for name in self.joints[-1].names:
@@ -119,22 +123,36 @@ class Parameters:
         """The base case of each strategy."""
         return self._by_strategy
 
-    def sample(self, uniforms: Callable[[str], np.ndarray]) -> dict[str, np.ndarray]:
-        """The uncertain parameters, given the uniforms of each one's own stream."""
-        drawn: dict[str, np.ndarray] = {}
+    def sample(
+        self,
+        uniforms: Callable[[str], np.ndarray],
+        draws: range = range(0),
+        only: Collection[str] | None = None,
+    ) -> dict[str, np.ndarray]:
+        """The uncertain parameters, given the uniforms of each one's own stream.
+
+        The `draws` take the rows of a posterior in turn. With `only`, all others keep their values.
+        """
+        names = [name for name in self.distributions if only is None or name in only]
+        drawn = {name: rows[np.array(draws) % len(rows)] for name, rows in self.posterior.items()}
         for joint in self.joints:
-            if joint.names:
+            if joint.names and joint.names[0] in names:
                 rows = joint.sample(np.array([uniforms(name) for name in joint.names]))
                 drawn.update(zip(joint.names, rows, strict=True))
-        for name, distribution in self.distributions.items():
+        for name in names:
             if name not in drawn and name not in self._nested:
-                drawn[name] = distribution.quantile(uniforms(name))
+                drawn[name] = self.distributions[name].quantile(uniforms(name))
         for name, call in self._nested.items():
+            if name not in names:
+                continue
             try:
                 drawn[name] = call.distribution(self.derive(drawn), {}).quantile(uniforms(name))
             except InputError as error:
                 raise error.during("a draw of the parameters that it reads") from None
-        return {name: drawn[name] for name in self.distributions}
+        return {name: drawn[name] for name in names}
+
+    def is_nested(self, name: str) -> bool:
+        return name in self._nested
 
     def _order_nested(self) -> None:
         """Each is drawn after those that it reads. Its own name there is its base value."""
@@ -154,7 +172,8 @@ class Parameters:
 
         def quantile(u: Value) -> Value:
             generator = np.random.default_rng(0)
-            return np.quantile(self.sample(lambda _: generator.random(MARGINAL_DRAWS))[name], u)
+            drawn = self.sample(lambda _: generator.random(MARGINAL_DRAWS), range(MARGINAL_DRAWS))
+            return np.quantile(drawn[name], u)
 
         return Distribution(quantile, self.distributions[name].mean)
 
@@ -163,13 +182,13 @@ class Parameters:
         return self._resolve(self.definitions, drawn)
 
     def for_strategies(self, drawn: Mapping[str, Value]) -> list[dict[str, Value]]:
-        strategies = []
-        for key, changes in self.changes.items():
-            swaps = self._swaps.values_of(key)
-            given = {BEFORE * (name in changes) + name: value for name, value in drawn.items()}
-            values = self._resolve(self.definitions_in(key), given | swaps)
-            strategies.append({name: values[name] for name in self.definitions} | swaps)
-        return strategies
+        return [self.for_strategy(key, drawn) for key in self.changes]
+
+    def for_strategy(self, key: str, drawn: Mapping[str, Value]) -> dict[str, Value]:
+        swaps, changes = self._swaps.values_of(key), self.changes[key]
+        given = {BEFORE * (name in changes) + name: value for name, value in drawn.items()}
+        values = self._resolve(self.definitions_in(key), given | swaps)
+        return {name: values[name] for name in self.definitions} | swaps
 
     def _resolve(
         self, definitions: Mapping[str, Definition], given: Mapping[str, Value]
@@ -229,6 +248,9 @@ class Parameters:
                 if isinstance(self._document.data.get("parameters", {}).get(name), dict):
                     place = self._document.place("parameters", name, key)
                 definitions[name] = Definition(self._parse(getattr(spec, key), place), place)
+        for name in definitions.keys() & self._document.best_fit.keys():
+            best = ex.number(self._document.best_fit[name])
+            definitions[name] = replace(definitions[name], expr=best)
         for name, text, place in self._document.fixed:
             with problems.gather():
                 if name in definitions:
@@ -276,6 +298,10 @@ class Parameters:
     def _read_uncertainty(self, name: str) -> None:
         spec = self._specs[name]
         if name in self.fixed:
+            return
+        if (rows := self.posterior.get(name)) is not None:
+            self.distributions[name] = Distribution(partial(np.quantile, rows), rows.mean())
+            self.bounds[name] = self._interval(name)
             return
         if spec.distribution is not None:
             place = self._document.place("parameters", name, "distribution")

@@ -80,7 +80,7 @@ def apply_changes(
     """`known` are parameters that the document need not hold, such as those from a file."""
     data = dict(document.data)
     patched_at, fixed = dict(document.patched_at), list(document.fixed)
-    cautions = list(document.cautions)
+    cautions, best_fit = list(document.cautions), dict(document.best_fit)
     problems = Problems()
     for change in changes:
         with problems.gather():
@@ -103,7 +103,9 @@ def apply_changes(
             patched_at[key] = change.place
             if key[0] == "parameters" and key[2:] in ((), ("value",), ("formula",)):
                 fixed = [entry for entry in fixed if key[1:2] not in ((), entry[:1])]
+                best_fit = {n: v for n, v in best_fit.items() if key[1:2] not in ((), (n,))}
     problems.raise_any()
+    document = replace(document, best_fit=best_fit)
     return replace(
         document, data=data, patched_at=patched_at, fixed=tuple(fixed), cautions=tuple(cautions)
     )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import importlib.util
 import re
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
@@ -27,6 +28,7 @@ from qalyflow.study.names import defines_age, names_in_model
 from qalyflow.study.parameters import Parameters, read_range, unknown_parameter
 from qalyflow.study.patches import Change, apply_changes
 from qalyflow.study.population import Population
+from qalyflow.study.targets import Calibration
 from qalyflow.study.timing import Curve, Discounting, read_duration, read_timing
 from qalyflow.study.validation import validate
 from qalyflow.study.valuation import read_effect
@@ -49,7 +51,14 @@ def load_study(path: Path, changes: Iterable[Change] = (), minor: Problems | Non
 
 
 class Study:
-    def __init__(self, document: Document, cache: dict[str, Any], problems: Problems) -> None:
+    def __init__(
+        self,
+        document: Document,
+        cache: dict[str, Any],
+        problems: Problems,
+        calibration: Calibration | None = None,
+    ) -> None:
+        """A patch keeps the `calibration` of the study that it changes."""
         self.document = document
         self._cache = cache
         self.loaded: Loaded = {}  # the files that loading it read, or looked for
@@ -63,6 +72,7 @@ class Study:
         self.strategies = {key: one.label or key for key, one in spec.strategies.items()}
         self.states: StateDefinition | None = None
         self.python_file: Path | None = None
+        self.calibration = calibration
 
         fatal = Problems()
         self.inputs = Inputs(document, spec, cache, problems)
@@ -105,6 +115,9 @@ class Study:
         if hasattr(self, "kind") and hasattr(self, "survival") and self.kind.reader:
             with fatal.gather():
                 self.states = resolve_name(self.kind.reader)(self)
+        if spec.calibration and not calibration and hasattr(self, "survival"):
+            with fatal.gather():
+                self.calibration = Calibration(self, spec.calibration)
         if fatal.found or not hasattr(self, "population"):
             raise InputError(*fatal.found)
         if self.inputs.complete:
@@ -117,9 +130,31 @@ class Study:
         problems = Problems()
         with problems.gather():
             study = Study(
-                apply_changes(self.document, changes, self.spec.parameters), self._cache, problems
+                apply_changes(self.document, changes, self.spec.parameters),
+                self._cache,
+                problems,
+                self.calibration,
             )
         problems.raise_any()
+        return study
+
+    def calibrated(self, tables: Mapping[str, Any]) -> Study:
+        """With the best fit as its base case, and the posterior in place of the priors."""
+        assert self.calibration
+        names, notes = self.calibration.unknowns, tables["notes"]
+        best = tables["estimates"].set_index("parameter")["best"]
+        document = replace(
+            self.document,
+            best_fit={name: float(best[name]) for name in names},
+            posterior={name: tables["posterior"][name].to_numpy() for name in names},
+        )
+        problems = Problems()
+        with problems.gather():
+            study = Study(document, self._cache, problems, self.calibration)
+        if problems.found:
+            raise InputError(*problems.found).during("the calibration's best fit")
+        study.loaded = self.loaded
+        study.cautions = [*notes["text"][notes["topic"] == "caution"], *self.cautions]
         return study
 
     def tables(self, values: Mapping[str, float]) -> dict[str, Lookup]:

@@ -37,6 +37,11 @@ def _patched(study: Study, changes: Iterable[Change], context: str) -> tuple[Stu
                 "a patch cannot change the effect, as its results stand beside the base case's",
                 "make it a study of its own",
             )
+        if patched.spec.calibration != study.spec.calibration:
+            raise patched.document.place("calibration").error(
+                "a patch cannot change the calibration, which is run once for all analyses",
+                "make it a study of its own",
+            )
         return patched, context
     except InputError as error:
         raise error.during(context) from None

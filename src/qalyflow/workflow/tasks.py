@@ -11,6 +11,7 @@ from pathlib import Path
 from qalyflow import sources
 from qalyflow.catalogue import SHARDS, needed_by
 from qalyflow.errors import InputError, Place
+from qalyflow.study.fingerprint import stage_files
 from qalyflow.study.study import load_study
 from qalyflow.tables import parsed
 from qalyflow.workflow import paths, shards
@@ -108,7 +109,7 @@ class Tasks:
         (work / CLAIM).touch()
         try:
             with sources.recording() as loaded:
-                sources.note_all(self.study.loaded)
+                sources.note_all(stage_files(self.study, job))
                 yield work / "out"
             record = Record.of(self.ledger.settings(job), loaded)
             record.modules |= self._modules

@@ -23,3 +23,8 @@ def univariate(study: Study) -> int:
 def scenarios(study: Study) -> int:
     runs = 4 + 20 * len(study.spec.scenarios) + len(FITTED) * len(fitted_together(study))
     return runs * (study.spec.analyses.scenarios.people or study.population.size)
+
+
+def calibration(study: Study) -> int:
+    assert study.spec.calibration
+    return 4 * study.spec.calibration.draws * (study.spec.calibration.people or 1000)

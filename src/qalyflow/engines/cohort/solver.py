@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -33,8 +34,15 @@ MOST_LANES = 4096  # strata times sets; more would not stay in the cache
 
 class Solver:
     def __init__(
-        self, study: Study, definition: StateDefinition, exits: Sequence[Exits], layout: Layout
+        self,
+        study: Study,
+        definition: StateDefinition,
+        exits: Sequence[Exits],
+        layout: Layout,
+        apart: Collection[str] = (),
     ) -> None:
+        """The attributes `apart` have strata even if no formula needs them."""
+        self._apart = {*apart}
         self.study, self.layout = study, layout
         self.program = Program(study, definition, exits)
         self.columns = Columns(study, layout)
@@ -79,6 +87,17 @@ class Solver:
                 for column, total in self._totals(walk):
                     means[column] += total.sum(axis=0)
         return means.T
+
+    def walks(
+        self,
+        values: Mapping[str, Value],
+        count: int,
+        strategy: str,
+        impossible: np.ndarray | None = None,
+    ) -> Iterator[Walk]:
+        """Of each part of the cohort, with every state's entries."""
+        for start in self._starts(values, count, strategy, self._strata(values)):
+            yield from replace(start, impossible=impossible).walks(self.program, detail=True)
 
     def roll_back(self, values: Values, strategy: str) -> np.ndarray:
         """By node of the tree: the share who pass it, and then their part of each column."""
@@ -155,7 +174,8 @@ class Solver:
 
     def _strata(self, values: Mapping[str, Value], budget: int = MOST_STRATA) -> Strata:
         program, tables = self.program, tables_for(self.study, values)
-        return stratify(self.study.population, values, tables, program.read, program.linear, budget)
+        read, linear = program.read | self._apart, program.linear - self._apart
+        return stratify(self.study.population, values, tables, read, linear, budget)
 
     def _flows(
         self, walk: Walk
@@ -182,11 +202,15 @@ class Solver:
                 shown = index if reward.shown_under is None else reward.shown_under
                 yield shown, when, mass, amount, weighted(self.columns.of(reward), when)
 
-    def _size(self, most_cells: float, varying: Collection[str]) -> tuple[int, int, int]:
+    def _size(
+        self, most_cells: float, varying: Collection[str], keys: Collection[str]
+    ) -> tuple[int, int, int]:
         """At the base values: the strata, the cells of one set, and the most tunnels of a state."""
         strata = cells = widest = 0
         study, program = self.study, self.program
         for key, base in zip(study.strategies, study.parameters.by_strategy(), strict=True):
+            if keys and key not in keys:
+                continue
             # What differs between sets cannot cap a tunnel, so it is an array here as in a batch.
             values: dict[str, Value] = {
                 name: np.full(2, value) if study.parameters.reads_any(name, key, varying) else value
@@ -213,10 +237,12 @@ class Solver:
                 cells = max(cells, rows * cycles * len(own.weights))
         return strata, cells, widest
 
-    def sets_at_once(self, most_cells: float, varying: Collection[str] = ()) -> int:
+    def sets_at_once(
+        self, most_cells: float, varying: Collection[str] = (), keys: Collection[str] = ()
+    ) -> int:
         """Raises NotExact unless the solution is exact, and takes no more cells for each set."""
         try:
-            strata, cells, widest = self._size(most_cells, varying)
+            strata, cells, widest = self._size(most_cells, varying, keys)
         except TooLarge as error:
             raise NotExact(str(error)) from None
         if cells > most_cells:

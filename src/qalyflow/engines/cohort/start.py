@@ -24,6 +24,7 @@ class Start:
     weights: np.ndarray  # by stratum and set
     strategy: str
     paths: Paths | None
+    impossible: np.ndarray | None = None  # as a `Walk` takes it
 
     def paid(self, columns: int) -> np.ndarray:
         """The tree's own amounts, by column and set."""
@@ -63,5 +64,7 @@ class Start:
         most_steps: float = np.inf,
     ) -> Walk:
         given = {**self.given, GROUP: float(group)}
-        walk = Walk(program, given, self.tables, self.weights, self.strategy, detail)
+        walk = Walk(
+            program, given, self.tables, self.weights, self.strategy, detail, self.impossible
+        )
         return walk.run(initial, most_steps)

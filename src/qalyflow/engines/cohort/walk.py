@@ -46,7 +46,10 @@ class Walk:
         weights: np.ndarray,
         strategy: str,
         detail: bool,
+        impossible: np.ndarray | None = None,
     ) -> None:
+        """If `impossible` is given, such sets are marked there, and raise no error."""
+        self.impossible = impossible
         self.program, self.given, self.tables, self.strategy = program, given, tables, strategy
         self.timing, self.states = program.study.timing, program.definition.states
         self.weights, self.detail = weights, detail
@@ -262,6 +265,9 @@ class Walk:
         rows: Rows | None = None,
     ) -> None:
         """Raises if anyone is in a cell that is not valid. Without `k`, the rows are the times."""
+        if self.impossible is not None:
+            self.impossible |= ((mass > 0) & ~valid).any(axis=(0, 1))
+            return
         for row, stratum, which in np.argwhere((mass > 0) & ~valid)[:1]:
             k = int(row) if k is None else k
             values = {

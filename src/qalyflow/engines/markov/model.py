@@ -38,7 +38,7 @@ from qalyflow.errors import InputError
 from qalyflow.formulas import expressions as ex
 from qalyflow.formulas.operators import Value
 from qalyflow.study.model.amounts import with_unit_utility
-from qalyflow.study.model.definition import ON_MOVE
+from qalyflow.study.model.definition import ON_MOVE, StateDefinition
 from qalyflow.study.parameters import Values
 from qalyflow.study.study import Study
 
@@ -57,10 +57,17 @@ class Prepared:
 class StateModel:
     has_comparable_cohort = True
 
-    def __init__(self, study: Study, interpreted: bool = False, unit_utility: bool = False) -> None:
+    def __init__(
+        self,
+        study: Study,
+        interpreted: bool = False,
+        unit_utility: bool = False,
+        definition: StateDefinition | None = None,
+    ) -> None:
         assert study.states
         self.study = study
         self.definition = with_unit_utility(study.states) if unit_utility else study.states
+        self.definition = definition or self.definition
         states = self.definition.states
         self.exits = [exits_of(index, state) for index, state in enumerate(states)]
         self._fixed = FixedChances(study, self.definition, self.exits)
@@ -166,7 +173,9 @@ class StateModel:
     def doubtful_draws(self, values: Mapping[str, Value], strategy: str) -> Iterable[int]:
         return self._fixed.doubtful_draws(values, strategy)
 
-    def simulate(self, prepared: Prepared, people: Sequence[People], detail: bool) -> Simulated:
+    def simulate(
+        self, prepared: Prepared, people: Sequence[People], detail: bool, tally: bool = True
+    ) -> Simulated:
         tables, tabulator = prepared.tables, prepared.tabulator
         strategies, count, cycles = len(people), people[0].count, self.study.timing.cycles
         settings = [self.study.spec.seed, people[0].draw, people[0].first, stream_id("transitions")]
@@ -214,11 +223,13 @@ class StateModel:
                 own[:, : len(self.columns)] += one.paid
         if not detail:
             return Simulated(outcomes)
-        details = [
-            self._tally(prepared, s, start[s, 0], log[s, : status[s, 0]], begun[s], accrual[s])
-            for s in range(strategies)
-        ]
-        return Simulated(outcomes, [tallies for tallies, _ in details], [m for _, m in details])
+        tallies, all_moves = [], []
+        for s in range(strategies):
+            moves, cycle = self._moves(tabulator.edges, start[s, 0], log[s, : status[s, 0]])
+            all_moves.append(moves)
+            if tally:
+                tallies.append(self._tally(prepared, s, moves, cycle, begun[s], accrual[s]))
+        return Simulated(outcomes, tallies, all_moves)
 
     def _tabulator(self, guarded: frozenset[int]) -> Tabulator:
         if guarded not in self._tabulators:
@@ -267,26 +278,29 @@ class StateModel:
                 rows = personal[len(personal) - number * len(times) :][: len(times)]
                 rows[:, first : first + some] = results[expr]
 
+    def _moves(
+        self, edges: np.ndarray, start: np.ndarray, log: np.ndarray
+    ) -> tuple[Moves, np.ndarray]:
+        """With the cycle of each."""
+        beginnings = (np.arange(len(start)), np.full(len(start), -1), start * kernel.ENTRY)
+        person, cycle, edge = (np.concatenate(pair) for pair in zip(beginnings, log.T, strict=True))
+        origin, target = edges[edge + kernel.ORIGIN], edges[edge + kernel.TARGET]
+        origin[: len(start)] = -1
+        return Moves(person, self.study.timing.years(cycle + 1), origin, target), cycle
+
     def _tally(
         self,
         prepared: Prepared,
         strategy: int,
-        start: np.ndarray,
-        log: np.ndarray,
+        moves: Moves,
+        cycle: np.ndarray,
         begun: Begun,
         accrual: np.ndarray,
-    ) -> tuple[Tallies, Moves]:
-        people = begun.people
-        timing, edges = self.study.timing, prepared.tabulator.edges
-        beginnings = (np.arange(people.count), np.full(people.count, -1), start * kernel.ENTRY)
-        person, cycle, edge = (np.concatenate(pair) for pair in zip(beginnings, log.T, strict=True))
-        origin, target = edges[edge + kernel.ORIGIN], edges[edge + kernel.TARGET]
-        origin[: people.count] = -1
-        flows = prepared.tables.flows[strategy]
-        moves = Moves(person, timing.years(cycle + 1), origin, target)
+    ) -> Tallies:
+        people, timing, flows = begun.people, self.study.timing, prepared.tables.flows[strategy]
         tallies = course.tally_moves(moves, self.layout, cycle, timing.cycles)
         tallies |= course.tally_ages(moves, self.layout, people, timing.horizon, timing.dt)
-        entries = course.count_by(tallies["occupancy"].shape, cycle + 1, target)
+        entries = course.count_by(tallies["occupancy"].shape, cycle + 1, moves.target)
         held = np.array([tallies["occupancy"], entries])
         tabled = (held[..., None] * flows[..., : len(self.columns)]).sum(axis=0)
         by_time = tabled.sum(axis=1)
@@ -305,7 +319,7 @@ class StateModel:
             by_time[0] += begun.paid.sum(axis=0)
             by_state[-1] += begun.paid.sum(axis=0)
         tallies |= {"accrual": by_time[:, :CATEGORIES], "by_state": by_state}
-        return tallies, moves
+        return tallies
 
     def _fault(
         self,

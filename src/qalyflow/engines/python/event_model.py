@@ -36,6 +36,11 @@ from qalyflow.study.parameters import Values
 SETS_AT_ONCE = 100
 
 
+def moves_in(log: np.ndarray) -> Moves:
+    changes = np.flatnonzero(log["origin"] != log["target"])
+    return Moves(*(log[name][changes] for name in ("person", "time", "origin", "target")))
+
+
 class EventRunner(Runner):
     loop = event_loop.run_lives
     lives_at_once = 32_768
@@ -101,8 +106,7 @@ class EventRunner(Runner):
             return {}, None
         horizon, layout = self.study.timing.horizon, self.layout
         years, states = math.ceil(horizon), len(layout.states)
-        changes = log[log["origin"] != log["target"]]
-        moves = Moves(changes["person"], changes["time"], changes["origin"], changes["target"])
+        moves = moves_in(log)
         interval = np.where(moves.origin < 0, -1, np.minimum(moves.time.astype(int), years - 1))
         fired = log[log["event"] >= 0]
         shape = (years, states, len(layout.events))
@@ -147,14 +151,17 @@ class EventRunner(Runner):
         return self._solved(values, strategy, self.times)
 
     def sets_at_once(self, most_cells: float, varying: Collection[str] = ()) -> int:
-        if "cohort" not in self.source.steps:
-            raise NotExact("it has no step `cohort`")
+        self.require_process()
         if self.layout.counts:
             raise NotExact("its step `cohort` cannot give its counts")
+        return SETS_AT_ONCE
+
+    def require_process(self) -> None:
+        if "cohort" not in self.source.steps:
+            raise NotExact("it has no step `cohort`")
         attributes = self.study.population.attributes.keys()
         if read := attributes & (self.source.names or attributes):
             raise NotExact(f"its step `cohort` cannot see the attribute '{min(read)}'")
-        return SETS_AT_ONCE
 
     def solve(self, values: Mapping[str, Value], count: int, strategy: str) -> np.ndarray:
         sets = range(count if any(map(np.ndim, values.values())) else 1)
@@ -162,11 +169,15 @@ class EventRunner(Runner):
         means = [self._solved(values_at(values, i), strategy, ends).outcomes for i in sets]
         return np.broadcast_to(means, (count, len(self.layout.columns)))
 
-    def _solved(self, values: Values, strategy: str, times: np.ndarray) -> Cohort:
+    def process(self, values: Values, strategy: str) -> tuple[MarkovProcess, Place]:
         process = self.call("cohort", self.arm(values, strategy).record, strategy)
         place = Place(str(self.source.path), self.source.steps["cohort"].__code__.co_firstlineno)
         if not isinstance(process, MarkovProcess):
             raise place.error("`cohort` returns something else", "return a MarkovProcess")
+        return process, place
+
+    def _solved(self, values: Values, strategy: str, times: np.ndarray) -> Cohort:
+        process, place = self.process(values, strategy)
         curves = self.study.curves(values)
         excludes = self.study.spec.perspective.excludes
         return self.valued(solve_process(process, self.layout, times, curves, place, excludes))

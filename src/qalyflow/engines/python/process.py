@@ -37,7 +37,7 @@ def solve_process(
     """`edges` are the times of its tallies, from 0 to the horizon."""
     from scipy.linalg import expm
 
-    rates, shares, rewards = _read(process, layout, place, excludes)
+    rates, shares, rewards = read_process(process, layout, place, excludes)
     size, horizon, steps = len(rates), edges[-1], discount_steps(*curves)
     origins, targets = np.array(layout.edges).T
     # The column of `steps` with each outcome's rate; 0 stands for no discounting.
@@ -62,7 +62,7 @@ def solve_process(
     return Cohort(accrual.sum(axis=0), tallies, method, is_exact=True)
 
 
-def _read(
+def read_process(
     process: MarkovProcess, layout: Layout, place: Place, excludes: Collection[str]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The generator, the starting shares, and the yearly rewards by state and column."""

@@ -257,6 +257,7 @@ def _parameters(study: Study) -> Table:
         for one in parameters.joints
         for name in one.names
     }
+    joint |= dict.fromkeys(parameters.posterior, "calibrated")
     values: list[Cell] = []
     kinds = []
     for name, spec in specs.items():

@@ -79,6 +79,17 @@ def method(results: Results) -> str:
         "Any standard error comes from the finite number of draws." * (solver == claims.EXACT),
         *([] if notes(tables, "much_noise") else notes(tables, "noise")),  # else in the finding
         *(joint.note for joint in parameters.joints),
+        _repeated_posterior(results),
+    )
+
+
+def _repeated_posterior(results: Results) -> str:
+    spec = results.study.spec
+    if not spec.calibration or spec.calibration.draws >= spec.analyses.probabilistic.draws:
+        return ""
+    return (
+        f"The calibration's {spec.calibration.draws:,} draws are used more than once, so the"
+        " standard errors are too small. Raise `calibration.draws` to mend that."
     )
 
 

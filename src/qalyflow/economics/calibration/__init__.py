@@ -1,0 +1,1 @@
+"""Bayesian calibration as pure functions: likelihoods, the search for peaks, IMIS and modes."""
