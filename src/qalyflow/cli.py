@@ -142,6 +142,7 @@ def run(
     """Run a stage, after any that it needs, without Snakemake, and print its headline table."""
     from qalyflow.checks.preflight import check_study
     from qalyflow.economics.effect_columns import WorkingTables
+    from qalyflow.reports.budget_claims import printed_impact
     from qalyflow.reports.terminal import look_at, printed
     from qalyflow.running.context import run_stage
 
@@ -168,6 +169,8 @@ def run(
         _print(table[table["measure"] == look_at(table, effect).decisive])
         if len(tables["thresholds"]):
             _print(tables["thresholds"])
+    elif headline == "impact":
+        _print(printed_impact(tables))
     elif headline == "runs":
         look = look_at(table, effect)
         shown = ["scenario", "setting", "setting_2", "strategy", "cost", *look.effects]

@@ -8,7 +8,7 @@ from itertools import chain
 import pandas as pd
 
 from qalyflow.economics.choice import Choice, Shift
-from qalyflow.reports import claims
+from qalyflow.reports import budget_claims, claims
 from qalyflow.reports.claims import Tables
 from qalyflow.reports.effect_words import amounts
 from qalyflow.reports.look import Look
@@ -29,6 +29,9 @@ def caveats(
         runs = tables["runs"]
         solver = claims.solver_of_runs(runs, runs["scenario"], "scenario")
         found = chain([solver], claims.idle_scenarios(runs), _of_scenarios(runs, effect))
+    elif headline == "impact":
+        warned = (f"Caution: {text}" for text in budget_claims.cautions(tables))
+        found = chain([budget_claims.solver(tables)], claims.notes(tables, "method"), warned)
     else:
         return []
     return [printable(text) for text in found if text]

@@ -200,6 +200,8 @@ def used_by(study: Study, effects: Collection[Effects]) -> set[str]:
     used |= {*study.inputs.trials}  # their own stage reads them
     analyses = spec.analyses.univariate.thresholds.values(), spec.analyses.deterministic.precision
     found = words_in(spec.willingness_to_pay, spec.time.horizon, *analyses)
+    if market := spec.analyses.budget_impact:
+        found |= words_in(market.entrants, *market.without.values(), *market.with_.values())
     while True:
         used |= parameters.inputs(found & {*parameters.base})
         own: Mapping[str, object] = {

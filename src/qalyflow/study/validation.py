@@ -128,11 +128,16 @@ def known_keys(key: Key) -> list[str]:
     annotation: Any = StudyFile
     for part in key:
         if _is_section(annotation):
-            field = annotation.model_fields.get(str(part))
+            field = _fields(annotation).get(str(part))
             annotation = _bare(field.annotation) if field else None
         else:  # a list or a mapping, whose index this is
             annotation = _bare((typing.get_args(annotation) or [None])[-1])
-    return list(annotation.model_fields) if _is_section(annotation) else []
+    return list(_fields(annotation)) if _is_section(annotation) else []
+
+
+def _fields(section: type[BaseModel]) -> dict[str, Any]:
+    """By the keys of the file, of which `with` can be no name in Python."""
+    return {field.alias or name: field for name, field in section.model_fields.items()}
 
 
 def _is_section(annotation: Any) -> bool:

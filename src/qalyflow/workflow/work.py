@@ -15,6 +15,15 @@ def one_draw(study: Study) -> int:
     return study.spec.analyses.probabilistic.people or study.population.size
 
 
+def budget_impact(study: Study) -> int:
+    settings = study.spec.analyses
+    assert settings.budget_impact
+    draws = settings.probabilistic.draws * bool(study.parameters.distributions)
+    years = len(settings.budget_impact.entrants)
+    horizons = max(years * (years + 1) / 2 / study.timing.horizon, 1)
+    return int(horizons * (study.population.size + draws * one_draw(study)))
+
+
 def univariate(study: Study) -> int:
     runs = 2 * len(study.parameters.bounds) + 20 * len(study.thresholds)
     return runs * (study.spec.analyses.univariate.people or study.population.size)
