@@ -150,12 +150,13 @@ def _remarks(years: Years) -> Iterator[tuple[str, str]]:
         yield (
             "method",
             (
-                "A cycle that spans the end of a year shares all its costs between the years by time,"
+                "A cycle that spans the end of a year shares all its costs"
+                " between the years by time,"
                 " since a Python model does not say which are one-offs."
             ),
         )
     if years.has_timed_tree:
-        yield "method", "A tree's costs fall at their node's time, so time 1 is in the second year."
+        yield "method", "A tree's costs fall at their node's time, so time 1 is in year 2."
     if study.states and not study.spec.model.is_tree_alone and counting in _UNEVEN:
         yield (
             "caution",
