@@ -193,11 +193,12 @@ def _sample_means(study: Study) -> Result:
     drawn = draw_parameters(study, range(count))
     if len(drawn) == len(study.parameters.posterior) or count < 30:
         return NOT_APPLICABLE, "No parameter is drawn from a distribution, or too few draws are."
-    findings = list(_mean_findings(study, drawn))
+    stated = {n: values for n, values in drawn.items() if n not in study.parameters.posterior}
+    findings = list(_mean_findings(study, stated))
     if not findings:
         return (
             PASSED,
-            f"All {len(drawn) - len(study.parameters.posterior)} lie within {MOST_ERRORS} standard errors, over {count:,} draws.",
+            f"All {len(stated)} lie within {MOST_ERRORS} standard errors, over {count:,} draws.",
         )
     status = FAILED if any(failed for failed, _ in findings) else NOTED
     return status, "; ".join(text for _, text in findings) + "."
@@ -206,8 +207,6 @@ def _sample_means(study: Study) -> Result:
 def _mean_findings(study: Study, drawn: dict[str, np.ndarray]) -> Iterator[tuple[bool, str]]:
     """A published distribution may be centred a little off its value: that only earns a note."""
     for name, values in drawn.items():
-        if name in study.parameters.posterior:  # its value is the posterior's mode
-            continue
         value, centre = (
             study.parameters.base[name],
             float(study.parameters.distributions[name].mean),

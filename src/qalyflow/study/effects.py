@@ -203,6 +203,8 @@ def used_by(study: Study, effects: Collection[Effects]) -> set[str]:
     for targets in study.calibration.targets if study.calibration else ():
         found |= targets.formula.names
         used |= {node.value for node in ex.walk([targets.formula]) if node.op == "table"}
+    if market := spec.analyses.budget_impact:
+        found |= words_in(market.entrants, *market.without.values(), *market.with_.values())
     while True:
         used |= parameters.inputs(found & {*parameters.base})
         own: Mapping[str, object] = {

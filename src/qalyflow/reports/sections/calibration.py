@@ -92,7 +92,8 @@ def _method(results: Results) -> str:
         " parameter sets, chosen by incremental mixture importance sampling (Raftery and Bao 2010)."
         f" They are worth {sampler.effective:,.0f} independent draws, from which"
         f" {sampler.wanted:,} were taken. All other parameters kept their values, and the targets"
-        f" count as independent. The best fit has the log likelihood {rounded(sampler.log_likelihood, 4)}."
+        f" count as independent. The best fit has the log likelihood"
+        f" {rounded(sampler.log_likelihood, 4)}."
     )
     if sampler.impossible:
         text += f" Of the sets, {sampler.impossible:,} were impossible, and got no weight."
