@@ -142,7 +142,7 @@ def run(
     """Run a stage, after any that it needs, without Snakemake, and print its headline table."""
     from qalyflow.checks.preflight import check_study
     from qalyflow.economics.effect_columns import WorkingTables
-    from qalyflow.reports.terminal import look_at, printed
+    from qalyflow.reports.terminal import look_at, printed, research_tables
     from qalyflow.running.context import run_stage
 
     checked = check_study(study, _changes(settings), stage)
@@ -155,7 +155,10 @@ def run(
     effect = checked.effect
     tables, headline = WorkingTables(out, effect), STAGES[stage].tables[0]
     table = tables[headline]
-    if table.empty:
+    if stage == "research":
+        for shown in filter(len, research_tables(tables)):
+            _print(shown)
+    elif table.empty:
         notes = (
             tables["notes"]["text"]
             if headline == "summary"
@@ -175,7 +178,7 @@ def run(
         _print(printed(table[shown], effect))
     else:
         _print(table)
-    if len(table) or headline == "tornado":
+    if len(table) or headline in ("tornado", "sample_information"):
         _print_caveats(tables, headline, effect, bool(checked.parameters.distributions))
 
 

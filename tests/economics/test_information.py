@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.interpolate import BSpline
 
-from qalyflow.economics.information import _orthonormal, _spline
+from qalyflow.economics.smoothing import orthonormal, spline
 
 SHAPES = {
     "normal": lambda rng: rng.normal(size=500),
@@ -20,8 +20,8 @@ def test_splines_and_their_projection(shape, knots):
     x, y = SHAPES[shape](rng), rng.normal(size=500)
     breaks = np.unique(np.quantile(x, np.linspace(0, 1, knots + 2)))
     design = BSpline.design_matrix(x, np.pad(breaks, 3, mode="edge"), 3).toarray()
-    assert pytest.approx(design, abs=1e-14) == _spline(x, knots).T
+    assert pytest.approx(design, abs=1e-14) == spline(x, knots).T
     design -= design.mean(axis=0)
-    rows, mixing = _orthonormal(design.T)
+    rows, mixing = orthonormal(design.T)
     expected = design @ np.linalg.lstsq(design, y, rcond=1e-10)[0]
     assert rows.T @ (mixing @ (mixing.T @ (rows @ y))) == pytest.approx(expected, abs=1e-7)

@@ -1,123 +1,120 @@
 """The value of knowing some parameters (EVPPI), by regression (Strong, Oakley and Brennan 2014).
 
-Incremental net benefit is regressed on cubic splines of the parameters. Of a ladder of ever more
-flexible fits, Akaike's criterion with a doubled penalty picks one, so that a parameter that
-explains nothing is worth 0 rather than a little noise.
+Incremental net benefit is regressed on the parameters. What the other parameters add to it is
+noise that would hide a small effect, so as much of it as is independent of them is removed first.
 """
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Iterator, Mapping, Sequence
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from qalyflow.economics.smoothing import NEGLIGIBLE, Smoother, standardised
+
 LEAST_DRAWS = 30
-DRAWS_PER_TERM = 6
-MOST_TERMS = 300
-PENALTY = 4.0
-NEGLIGIBLE = 1e-10  # of the largest singular value
+CLEAR_CORRELATION = 3.5  # standard errors
+DRAWS_PER_CONTROL = 4
+DRAWS_PER_SQUARE = 20
+FEW_STRATEGIES = 100  # of more, only those that may be chosen are fitted
+PROBES = 30  # values of each parameter at which to look for them
+
+
+@dataclass(frozen=True)
+class Worth:
+    """What some information is worth for each person."""
+
+    value: float
+    error: float
+    gains: np.ndarray  # in each draw, from acting on it
 
 
 def evppi(benefit: np.ndarray, parameters: np.ndarray) -> float:
     """`benefit` is draws by strategies, and `parameters` draws by parameters."""
-    return _Regression(benefit).evppi(parameters)
+    return Decision(benefit, parameters).about(parameters).perfect().value
 
 
-class _Regression:
-    """A trial fit costs one projection, so that thousands of strategies stay cheap."""
+class Decision:
+    """`benefit` is draws by strategies, and `uncertain` draws by all the parameters that vary."""
 
-    def __init__(self, benefit: np.ndarray) -> None:
-        increments = benefit - benefit[:, :1]
-        self.means = increments.mean(axis=0)
-        self.centred = increments - self.means
-        self.squares = (self.centred**2).sum(axis=0)
-        # A perfect fit has no logarithm, and what is left of one is rounding.
-        self.floor = 1e-13 * self.squares + 1e-20 * (increments**2).sum(axis=0) + 1e-300
+    def __init__(self, benefit: np.ndarray, uncertain: np.ndarray) -> None:
+        count, order = len(benefit), np.argsort(-benefit.mean(axis=0), kind="stable")
+        increments = benefit.T[order] - benefit[:, order[0]]
+        means = increments.mean(axis=1, keepdims=True)
+        centred = increments - means
+        self._powers = powers = _powers(uncertain.T, count)
+        rows = powers.reshape(-1, count)
+        inverse = np.linalg.pinv(rows @ rows.T, NEGLIGIBLE, hermitian=True)
+        slopes = (centred @ rows.T @ inverse).reshape(len(means), *powers.shape[:2])
+        kept = _contenders(means, centred, slopes, powers)
+        self.increments, self.means = increments[kept], means[kept]
+        self._centred, self._slopes = centred[kept], slopes[kept]
 
-    def evppi(self, parameters: np.ndarray) -> float:
-        columns = [(x - x.mean()) / x.std() for x in parameters.T if np.ptp(x) > 0]
-        count = len(self.centred)
-        score = count * np.log(self.squares + self.floor)
-        chosen = np.full(len(score), -1)
-        fits: list[tuple[np.ndarray, np.ndarray]] = []
-        most = max(min(count / DRAWS_PER_TERM, MOST_TERMS), len(columns))
-        for terms in _designs(columns) if columns else ():
-            if len(terms) <= most < count - 2:
-                terms, mixing = _orthonormal(terms - terms.mean(axis=1, keepdims=True))
-                weights = mixing.T @ (terms @ self.centred)
-                left = np.maximum(self.squares - (weights**2).sum(axis=0), self.floor)
-                trial = count * np.log(left) + PENALTY * len(weights)
-                chosen[trial < score] = len(fits)
-                score = np.minimum(score, trial)
-                fits.append((terms.T, mixing @ weights))
-        best = int(np.argmax(self.means))
-        current, highest = self.means[best], np.full(count, -np.inf)
-        for index in np.unique(chosen):
-            own = chosen == index
-            expected = self.means[None, own]
-            if index >= 0:
-                expected = expected + fits[index][0] @ fits[index][1][:, own]
-            if own[best]:
-                current = expected[:, own[:best].sum()]
-            highest = np.maximum(highest, expected.max(axis=1))
-        return float((highest - current).mean())
+    def about(self, parameters: np.ndarray) -> Question:
+        """`parameters` is draws by those that may be learnt."""
+        smoother, powers = Smoother(parameters.T), self._powers
+        own, count = smoother.predictors, smoother.count
+        links = np.abs(powers @ np.vstack([own, standardised(own * own)]).T)
+        is_apart = links.max(axis=(0, 2), initial=0) < CLEAR_CORRELATION * math.sqrt(count)
+        slopes = (self._slopes * is_apart).reshape(len(self.means), -1)
+        noise = slopes @ powers.reshape(-1, count)
+        noise[smoother.explains(noise)] = 0  # a link that no pair of parameters shows
+        return Question(self, smoother, self._centred - noise)
 
 
-def _orthonormal(terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Rows, and a matrix whose columns mix them into an orthonormal basis of the terms.
+@dataclass(frozen=True)
+class Question:
+    """A decision, with the net benefits from which to learn about some of its parameters."""
 
-    The terms' products are ten times quicker to decompose than the terms, but lose half the digits.
-    So they serve only where each direction is clearly present or clearly absent.
-    """
-    squares, axes = np.linalg.eigh(terms @ terms.T)
-    present = squares > 1e-6 * squares[-1]
-    if np.linalg.norm(axes[:, ~present].T @ terms) <= NEGLIGIBLE * np.sqrt(squares[-1]):
-        return terms, axes[:, present] / np.sqrt(squares[present])
-    basis, sizes, _ = np.linalg.svd(terms.T, full_matrices=False)
-    rows = basis.T[sizes > NEGLIGIBLE * sizes[0]]
-    return rows, np.eye(len(rows))
+    decision: Decision
+    smoother: Smoother
+    outcomes: np.ndarray
 
+    def perfect(self) -> Worth:
+        return self._worth(self.smoother)
 
-def _designs(columns: list[np.ndarray]) -> Iterator[np.ndarray]:
-    """Each is terms by draws."""
-    pairs = [a * b for a, b in itertools.combinations(columns, 2)][: MOST_TERMS + 1]
-    curves = [columns, [*columns, *(x * x for x in columns)]]
-    curves += [[_spline(x, knots) for x in columns] for knots in (0, 2, 5, 10)]
-    for additive in curves:
-        yield np.vstack(additive)
-        if pairs:
-            yield np.vstack([*additive, *pairs])
-    if 2 <= len(columns) <= 4:
-        for knots in (0, 2):
-            tensor = np.ones((1, len(columns[0])))
-            for x in columns:
-                tensor = (tensor[:, None] * _spline(x, knots)).reshape(-1, len(x))
-                if len(tensor) > MOST_TERMS:
-                    return
-            yield tensor
+    def sampled(self, statistics: np.ndarray) -> Worth:
+        """`statistics` is draws by what a study of the parameters would report."""
+        return self._worth(Smoother(statistics.T))
+
+    def _worth(self, smoother: Smoother) -> Worth:
+        count, means = smoother.count, self.decision.means
+        if not smoother.has_enough_draws:
+            return Worth(math.nan, math.nan, np.full(count, np.nan))
+        fitted, doubt = smoother.fit(self.outcomes)
+        picks, draws = (fitted + means).argmax(axis=0), np.arange(count)
+        gains, learnt = self.decision.increments[picks, draws], fitted[picks, draws]
+        error = math.hypot(gains.std(ddof=1) / math.sqrt(count), (learnt * doubt[picks]).mean())
+        return Worth(float((learnt + means[picks, 0]).mean()), error, gains)
 
 
-def _spline(x: np.ndarray, knots: int) -> np.ndarray:
-    """Cubic B-splines by de Boor's recursion. SciPy's take longer to import than these to run."""
-    breaks = np.unique(np.quantile(np.sort(x), np.linspace(0, 1, knots + 2)))
-    padded, span = np.pad(breaks, 3, mode="edge"), np.zeros(len(x), np.intp)
-    for inner in breaks[1:-1]:
-        span += x >= inner
-    behind = [x - padded[3 - i :].take(span) for i in range(3)]
-    ahead = [padded[4 + i :].take(span) - x for i in range(3)]
-    values = [np.ones(len(x))]
-    for degree in range(3):
-        carried = np.zeros(len(x))
-        for i in range(degree + 1):
-            share = values[i] / (ahead[i] + behind[degree - i])
-            values[i], carried = carried + ahead[i] * share, behind[degree - i] * share
-        values.append(carried)
-    rows, cells = np.zeros((len(breaks) + 2, len(x))), span * len(x) + np.arange(len(x))
-    for i, value in enumerate(values):
-        rows[i:].ravel()[cells] = value
-    return rows
+def _powers(parameters: np.ndarray, count: int) -> np.ndarray:
+    """Powers by parameters by draws, standardised: as many powers as the draws can bear."""
+    rows = standardised(parameters)
+    if len(rows) * DRAWS_PER_CONTROL > count:
+        return rows[None, :0]
+    if len(rows) * DRAWS_PER_SQUARE > count:
+        return rows[None]
+    squares = rows * rows - 1
+    return np.array([rows, squares / np.maximum(squares.std(axis=1, keepdims=True), 1e-6)])
+
+
+def _contenders(
+    means: np.ndarray, centred: np.ndarray, slopes: np.ndarray, powers: np.ndarray
+) -> np.ndarray:
+    """The strategies that lead somewhere: in a draw, on the way to it, or along one parameter."""
+    if len(means) <= FEW_STRATEGIES:
+        return np.arange(len(means))
+    found = [np.zeros(1, np.intp)]
+    found += [(centred + means / share).argmax(axis=0) for share in (0.3, 1)]
+    ranks = np.linspace(0, centred.shape[1] - 1, PROBES).astype(np.intp)
+    for index, values in enumerate(powers[0]):
+        probes = powers[:, index, np.argsort(values)[ranks]]
+        found.append((means + slopes[:, :, index] @ probes).argmax(axis=0))
+    return np.unique(np.concatenate(found))
 
 
 def partial_information(
@@ -129,12 +126,11 @@ def partial_information(
     subsets += [
         (name, "group", [n for n in names if n in varying]) for name, names in groups.items()
     ]
-    if len(benefit) < LEAST_DRAWS or benefit.shape[1] < 2:
-        subsets = []
-    regression = _Regression(benefit)
-    rows = [
-        (name, kind, ", ".join(names), regression.evppi(parameters[names].to_numpy(float)))
-        for name, kind, names in subsets
-    ]
-    table = pd.DataFrame(rows, columns=["name", "kind", "parameters", "evppi"])
+    rows = []
+    if subsets and len(benefit) >= LEAST_DRAWS and benefit.shape[1] >= 2:
+        decision = Decision(benefit, parameters[varying].to_numpy(float))
+        for name, kind, names in subsets:
+            worth = decision.about(parameters[names].to_numpy(float)).perfect()
+            rows.append((name, kind, ", ".join(names), worth.value, worth.error))
+    table = pd.DataFrame(rows, columns=["name", "kind", "parameters", "evppi", "evppi_se"])
     return table.sort_values("evppi", ascending=False, kind="stable", ignore_index=True)

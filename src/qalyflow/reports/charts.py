@@ -150,10 +150,18 @@ def draw_tornado(
     return drawing
 
 
-def draw_bars(labels: Sequence[str], values: Sequence[float], x_label: str) -> Drawing:
+def draw_bars(
+    labels: Sequence[str], values: Sequence[float], x_label: str, errors: pd.Series | None = None
+) -> Drawing:
     labels = [wrap(label, 48) for label in labels]
     drawing, (axes,) = frame(1, 0.4 + len(labels) * _row_height(labels))
-    axes.barh(range(len(labels)), values, 0.65, color=PALETTE[-1])
+    axes.barh(range(len(labels)), values, 0.65, color=PALETTE[-1] if errors is None else FAINT)
+    if errors is not None:
+        reach = Z_95 * errors.to_numpy()
+        ends = [np.minimum(reach, values), reach]  # the bars are of amounts that cannot be negative
+        axes.errorbar(
+            values, range(len(labels)), xerr=ends, fmt="none", color=INK, linewidth=0.7, capsize=1.5
+        )
     label_rows(axes, labels)
     axes.set_xlabel(x_label)
     return drawing

@@ -8,7 +8,7 @@ from itertools import chain
 import pandas as pd
 
 from qalyflow.economics.choice import Choice, Shift
-from qalyflow.reports import claims
+from qalyflow.reports import claims, research_claims
 from qalyflow.reports.claims import Tables
 from qalyflow.reports.effect_words import amounts
 from qalyflow.reports.look import Look
@@ -29,6 +29,8 @@ def caveats(
         runs = tables["runs"]
         solver = claims.solver_of_runs(runs, runs["scenario"], "scenario")
         found = chain([solver], claims.idle_scenarios(runs), _of_scenarios(runs, effect))
+    elif headline == "sample_information":
+        found = iter(research_claims.findings(Look({}, "", 0.0), tables, {}))
     else:
         return []
     return [printable(text) for text in found if text]
@@ -44,6 +46,15 @@ def printed(table: pd.DataFrame, effect: Effect) -> pd.DataFrame:
     name = printable(amounts(effect)).replace(" ", "_")
     name = f"effect_{name}" if name in table else name
     return table.rename(columns={"effect": name, "effect_se": f"{name}_se"})
+
+
+def research_tables(tables: Tables) -> Iterator[pd.DataFrame]:
+    """Without the columns that need a population, if there is none."""
+    for name, left_out in (
+        ("population_information", ["people", "parameters"]),
+        ("sample_information", ["participants", "population_evsi", "shortfall", "shortfall_se"]),
+    ):
+        yield tables[name].drop(columns=left_out).dropna(axis=1, how="all")
 
 
 def _of_signs(look: Look, rows: pd.DataFrame, names: pd.Series, noun: str) -> Iterator[str]:

@@ -14,6 +14,7 @@ from qalyflow.formulas.expressions import Expr
 from qalyflow.formulas.operators import Value
 from qalyflow.study.model.definition import Reward, Tree
 from qalyflow.study.parameters import BEFORE, Values
+from qalyflow.study.research import research_formulas
 from qalyflow.study.study import Study
 
 _ZERO = ex.number(0)
@@ -200,6 +201,7 @@ def used_by(study: Study, effects: Collection[Effects]) -> set[str]:
     used |= {*study.inputs.trials}  # their own stage reads them
     analyses = spec.analyses.univariate.thresholds.values(), spec.analyses.deterministic.precision
     found = words_in(spec.willingness_to_pay, spec.time.horizon, *analyses)
+    found |= words_in(*research_formulas(spec.analyses.research))
     while True:
         used |= parameters.inputs(found & {*parameters.base})
         own: Mapping[str, object] = {

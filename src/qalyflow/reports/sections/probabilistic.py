@@ -262,6 +262,15 @@ def information_blocks(look: Look, tables: Tables, label: Callable[[str], str]) 
     parts = parts.assign(label=names)
     valued = parts[parts["evppi"] > 1e-3 * evpi].head(MOST_BARS) if worth else parts.iloc[:0]
     title = look.in_money("EVPPI per person")
+
+    def errors(rows: pd.DataFrame) -> list[pd.Series]:
+        return [rows["evppi_se"]] if "evppi_se" in rows else []  # earlier releases stored none
+
+    if len(unknown := parts["label"][parts["evppi"].isna()]):
+        yield Paragraph(
+            f"EVPPI is not estimated for {claims.some(unknown, 'group')}: a group needs more draws"
+            " than it has parameters."
+        )
     if valued.empty:
         yield Paragraph(
             "The regression finds no value in learning any one parameter or group alone (EVPPI)."
@@ -270,19 +279,23 @@ def information_blocks(look: Look, tables: Tables, label: Callable[[str], str]) 
     else:
         caption = (
             f"The value of learning one parameter or group (EVPPI){look.at_threshold()}, by spline"
-            " regression, whose error is not estimated."
+            " regression."
         )
+        caption += " Lines are 95% Monte Carlo intervals." * bool(errors(valued))
         caption += " The estimates for the others are lower." * (len(valued) < len(parts))
         caption += " An estimate above EVPI is too high." * bool((valued["evppi"] > evpi).any())
         yield Figure(
             "04_evppi",
             caption,
-            partial(draw_bars, list(valued["label"]), list(valued["evppi"]), title),
+            partial(
+                draw_bars, list(valued["label"]), list(valued["evppi"]), title, *errors(valued)
+            ),
         )
     for name, rows in (("04 Largest EVPPI", valued), ("04 EVPPI", parts)):
         columns = [
             texts("Parameter or group", rows["label"]),
             texts("Names", rows["parameters"]),
-            numbers(title, rows["evppi"]),
+            numbers(title, rows["evppi"], *errors(rows)),
         ]
-        yield Table(name, f"EVPPI{look.at_threshold()}.", columns, printed=rows is valued)
+        note = "In brackets, the standard error." * bool(errors(rows))
+        yield Table(name, f"EVPPI{look.at_threshold()}.", columns, note, printed=rows is valued)
