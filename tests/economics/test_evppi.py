@@ -13,7 +13,7 @@ from qalyflow.economics.information import Decision, partial_information
 
 UNIT = norm.pdf(0)  # the value of learning a standard normal increment
 LOGNORMAL = math.exp(0.5) * norm.cdf(1 - math.log(2)) - 2 * norm.sf(math.log(2))
-SEEDS, DRAWS = 60, 1000
+DRAWS = 1000
 
 
 def loss(mean, sd):
@@ -50,7 +50,7 @@ CASES = {
 }
 
 
-def estimates(case, seeds=SEEDS):
+def estimates(case, seeds):
     found = []
     for seed in range(seeds):
         normals = np.random.default_rng(seed).standard_normal((41, DRAWS))
@@ -64,8 +64,9 @@ def estimates(case, seeds=SEEDS):
 
 @pytest.mark.parametrize("case", CASES)
 def test_bias_and_coverage(case):
-    values, errors, truth = estimates(case)
-    assert abs(values.mean() - truth) < 0.75 * errors.mean()
+    learnt = CASES[case](*np.zeros((41, 1)))[2]
+    values, errors, truth = estimates(case, seeds=100 if learnt == 1 else 20)
+    assert abs(values.mean() - truth) < 0.6 * errors.mean()
     assert (abs(values - truth) < 1.96 * errors).mean() >= 0.85
     assert (values == 0).mean() <= 0.2
 

@@ -19,7 +19,7 @@ LEAST_DRAWS = 30
 CLEAR_CORRELATION = 3.5  # standard errors
 DRAWS_PER_CONTROL = 4
 DRAWS_PER_SQUARE = 20
-FEW_STRATEGIES = 100  # of more, only those that may be chosen are fitted
+FEW_STRATEGIES = 50  # of more, only those that may be chosen are fitted
 PROBES = 30  # values of each parameter at which to look for them
 
 
@@ -50,7 +50,9 @@ class Decision:
         inverse = np.linalg.pinv(rows @ rows.T, NEGLIGIBLE, hermitian=True)
         slopes = (centred @ rows.T @ inverse).reshape(len(means), *powers.shape[:2])
         kept = _contenders(means, centred, slopes, powers)
-        self.increments, self.means = increments[kept], means[kept]
+        self.increments = increments[kept]
+        self.means = _towards_ties(means[kept], centred[kept])
+        self.evpi = float(self.increments.max(axis=0).mean())
         self._centred, self._slopes = centred[kept], slopes[kept]
 
     def about(self, parameters: np.ndarray) -> Question:
@@ -62,7 +64,7 @@ class Decision:
         slopes = (self._slopes * is_apart).reshape(len(self.means), -1)
         noise = slopes @ powers.reshape(-1, count)
         noise[smoother.explains(noise)] = 0  # a link that no pair of parameters shows
-        return Question(self, smoother, self._centred - noise)
+        return Question(self, smoother, np.subtract(self._centred, noise, out=noise))
 
 
 @dataclass(frozen=True)
@@ -85,10 +87,25 @@ class Question:
         if not smoother.has_enough_draws:
             return Worth(math.nan, math.nan, np.full(count, np.nan))
         fitted, doubt = smoother.fit(self.outcomes)
-        picks, draws = (fitted + means).argmax(axis=0), np.arange(count)
+        picks, draws = _best(fitted + means), np.arange(count)
         gains, learnt = self.decision.increments[picks, draws], fitted[picks, draws]
         error = math.hypot(gains.std(ddof=1) / math.sqrt(count), (learnt * doubt[picks]).mean())
-        return Worth(float((learnt + means[picks, 0]).mean()), error, gains)
+        value = float((learnt + means[picks, 0]).mean())
+        return Worth(min(value, self.decision.evpi), error, gains)
+
+
+def _towards_ties(gaps: np.ndarray, centred: np.ndarray) -> np.ndarray:
+    """The best of several noisy means leads by too much, which would hide a small value.
+
+    So each gap is shrunk by its own error, as James and Stein's estimator does.
+    """
+    variance = np.einsum("ij,ij->i", centred, centred)[:, None] / centred.shape[1] ** 2
+    return gaps * np.maximum(1 - variance / (gaps**2 + 1e-150), 0)
+
+
+def _best(values: np.ndarray) -> np.ndarray:
+    """The first highest row of each column. `argmax` down columns of floats is far slower."""
+    return (values == values.max(axis=0)).argmax(axis=0)
 
 
 def _powers(parameters: np.ndarray, count: int) -> np.ndarray:
@@ -109,7 +126,7 @@ def _contenders(
     if len(means) <= FEW_STRATEGIES:
         return np.arange(len(means))
     found = [np.zeros(1, np.intp)]
-    found += [(centred + means / share).argmax(axis=0) for share in (0.3, 1)]
+    found += [_best(centred + means / share) for share in (0.3, 1)]
     ranks = np.linspace(0, centred.shape[1] - 1, PROBES).astype(np.intp)
     for index, values in enumerate(powers[0]):
         probes = powers[:, index, np.argsort(values)[ranks]]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -15,6 +15,7 @@ PENALTY = 3.0  # for each term, where Akaike's is 2
 MOST_LEVERAGE = 0.9
 CLEAR_PRODUCT = 3.5  # standard errors
 SCREENED_OUTCOMES = 5
+ROUNDING = 1e-13  # of a sum of squares
 NEGLIGIBLE = 1e-10  # of the largest singular value
 
 
@@ -22,6 +23,33 @@ def standardised(rows: np.ndarray) -> np.ndarray:
     """Those that vary."""
     varying = [(x - x.mean()) / x.std() for x in rows if np.ptp(x) > 0]
     return np.reshape(varying, (-1, rows.shape[1]))
+
+
+class _Basis:
+    """Most fits are ruled out by one projection, and never need their orthonormal rows."""
+
+    def __init__(self, terms: np.ndarray) -> None:
+        self._terms, self._mixing = orthonormal(terms - terms.mean(axis=1, keepdims=True))
+
+    def __len__(self) -> int:
+        return self._mixing.shape[1]
+
+    def weights(self, outcomes: np.ndarray) -> np.ndarray:
+        return outcomes @ self._terms.T @ self._mixing
+
+    @cached_property
+    def rows(self) -> np.ndarray:
+        return self._mixing.T @ self._terms
+
+    @cached_property
+    def noise_shares(self) -> np.ndarray:
+        """What each draw's squared residual says of the noise in the fit, whatever its spread."""
+        leverage = np.minimum(_squares(self.rows.T), MOST_LEVERAGE)
+        return leverage / (1 - leverage)
+
+
+def _squares(rows: np.ndarray) -> np.ndarray:
+    return np.einsum("ij,ij->i", rows, rows)
 
 
 class Smoother:
@@ -34,17 +62,19 @@ class Smoother:
         self.has_enough_draws = len(varying) + SPARE_DRAWS <= count
         most_terms = max(int(min(count / DRAWS_PER_TERM, MOST_TERMS)), len(varying))
         self.bases = [
-            _basis(terms)
+            _Basis(terms)
             for terms in (_designs(varying, most_terms) if varying else ())
             if self.has_enough_draws
         ]
 
     def explains(self, outcomes: np.ndarray) -> np.ndarray:
         """For each outcome, whether any fit finds in it clearly more than chance would."""
-        variance, found = (outcomes**2).mean(axis=1), np.zeros(len(outcomes), bool)
+        variance, found = _squares(outcomes) / self.count, np.zeros(len(outcomes), bool)
         for basis in self.bases:
-            by_chance = len(basis) + 3 * np.sqrt(2 * len(basis)) + 3
-            found |= ((outcomes @ basis.T) ** 2).sum(axis=1) > by_chance * variance
+            # Chance passes the line once in 250 tries. Curves are many, so they must show more.
+            margin = 3 if basis is self.bases[0] else 9
+            by_chance = len(basis) + 3 * np.sqrt(2 * len(basis)) + margin
+            found |= _squares(basis.weights(outcomes)) > by_chance * variance
         return found
 
     def fit(self, outcomes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -54,45 +84,51 @@ class Smoother:
         spread. So they are shrunk until their variance is that of the signal. The noise of one
         term stays, since a lone slope is nearly unbiased as it is, and is then never cut to 0.
         """
-        fitted = np.zeros_like(outcomes)
         if not self.bases:
-            return fitted, np.zeros(len(outcomes))
-        score, noise, terms = np.full((3, len(outcomes)), np.inf)
+            return np.zeros_like(outcomes), np.zeros(len(outcomes))
+        score, plain, noise, terms = np.full((4, len(outcomes)), np.inf)
+        whole = _squares(outcomes)
         for basis in (*self.bases, *self._with_clear_products(outcomes)):
-            trial = (outcomes @ basis.T) @ basis
-            squares = np.square(outcomes - trial)
-            leverage = np.minimum(np.einsum("ij,ij->j", basis, basis), MOST_LEVERAGE)
-            own_noise = squares @ (leverage / (1 - leverage))  # the residuals' spread may vary
-            own_score = squares.sum(axis=1) + PENALTY * own_noise
-            better = own_score < score
-            fitted[better], terms[better] = trial[better], len(basis)
-            score[better], noise[better] = own_score[better], own_noise[better]
-        total, each = np.einsum("ij,ij->i", fitted, fitted) + 1e-300, noise / terms
+            weights = basis.weights(outcomes)
+            left = np.maximum(whole - _squares(weights), ROUNDING * whole)
+            own_plain = left * (1 + PENALTY * len(basis) / (self.count - len(basis)))
+            tried = np.flatnonzero(own_plain < plain)
+            if not len(tried):
+                continue
+            # The plain score trusts a fit too much where the residuals spread wider at the edges.
+            trial = weights[tried] @ basis.rows
+            residuals = (outcomes if len(tried) == len(outcomes) else outcomes[tried]) - trial
+            own_noise = np.square(residuals, out=residuals) @ basis.noise_shares
+            own_score = left[tried] + PENALTY * own_noise
+            better = own_score < score[tried]
+            won = tried[better]
+            if basis is self.bases[0]:
+                fitted = trial
+            else:
+                fitted[won] = trial[better]
+            score[won], noise[won] = own_score[better], own_noise[better]
+            plain[won], terms[won] = own_plain[won], len(basis)
+        total, each = _squares(fitted) + 1e-300, noise / terms
         signal = np.clip(total - (terms - 1) * each, np.minimum(each, total), total)
         unsure = each * np.sqrt(2 * (terms - 1) * self.count / (self.count - terms))
         fitted *= np.sqrt(signal / total)[:, None]
         return fitted, np.sqrt(1 + unsure / signal) - 1
 
-    def _with_clear_products(self, outcomes: np.ndarray) -> Iterator[np.ndarray]:
+    def _with_clear_products(self, outcomes: np.ndarray) -> Iterator[_Basis]:
         """A large group has too many squares and products to fit, so those that show are picked."""
         rows, linear = self.predictors, self.bases[0]
         if len(rows) <= 2:
             return
         leading = outcomes[:SCREENED_OUTCOMES]
         clarity = np.zeros((len(rows), len(rows)))
-        for left in leading - (leading @ linear.T) @ linear:
+        for left in leading - linear.weights(leading) @ linear.rows:
             weighted = rows * left
             error = np.sqrt(weighted**2 @ (rows**2).T) + 1e-300
             clarity = np.maximum(clarity, np.triu(np.abs(weighted @ rows.T) / error))
         room = min(int((clarity > CLEAR_PRODUCT).sum()), self.count // DRAWS_PER_TERM, MOST_TERMS)
         if room and len(rows) + room + SPARE_DRAWS <= self.count:
             first, second = np.unravel_index(np.argsort(-clarity, axis=None)[:room], clarity.shape)
-            yield _basis(np.vstack([rows, rows[first] * rows[second]]))
-
-
-def _basis(terms: np.ndarray) -> np.ndarray:
-    rows, mixing = orthonormal(terms - terms.mean(axis=1, keepdims=True))
-    return mixing.T @ rows
+            yield _Basis(np.vstack([rows, rows[first] * rows[second]]))
 
 
 def orthonormal(terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

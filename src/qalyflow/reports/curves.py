@@ -89,7 +89,7 @@ def _draw(axes: Axes, look: Look, panel: Panel) -> None:
             "drawstyle": "steps-mid" if panel.steps else "default",
         }
         if panel.points:
-            style |= {"marker": look.marker(key), "markersize": 3.5}
+            style |= {"marker": look.marker(key) if key else "o", "markersize": 3.5}
         if panel.unordered:
             style["linestyle"] = "none"
         axes.plot(own["x"], own["y"], color=colour, linewidth=width, **style)

@@ -283,7 +283,6 @@ def information_blocks(look: Look, tables: Tables, label: Callable[[str], str]) 
         )
         caption += " Lines are 95% Monte Carlo intervals." * bool(errors(valued))
         caption += " The estimates for the others are lower." * (len(valued) < len(parts))
-        caption += " An estimate above EVPI is too high." * bool((valued["evppi"] > evpi).any())
         yield Figure(
             "04_evppi",
             caption,

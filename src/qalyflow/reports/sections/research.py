@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import pandas as pd
 
@@ -153,7 +154,11 @@ def _figures(results: Results) -> Iterator[Figure]:
     for name, label in labels.items():
         rows = samples[samples["design"] == name].assign(strategy="")
         sizes = rows["n"]
-        axis = {"x_label": "Sample size n", "points": len(rows) <= 20, "unordered": len(rows) == 1}
+        axis: dict[str, Any] = {
+            "x_label": "Sample size n",
+            "points": len(rows) <= 20,
+            "unordered": len(rows) == 1,
+        }
         is_uneven = sizes.max() > MOST_EVEN_SPAN * sizes.min() and 4 * sizes.median() < sizes.max()
         if len(rows) == 1 or (is_uneven and len(rows) <= 12):
             rows["n"] = sizes.map("{:,}".format)
