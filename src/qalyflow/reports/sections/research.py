@@ -165,7 +165,7 @@ def _figures(results: Results) -> Iterator[Figure]:
         evsi = xy(rows, "n", "evsi", "evsi_se")
         values.append(Panel(label, evsi, under=_level(evsi, ceilings[name]), **axis))
         enbs = xy(rows, "n", "enbs", "enbs_se")
-        nets.append(Panel(label, enbs, under=_level(enbs, 0.0), **axis))
+        nets.append(Panel(label, enbs, under=_level(enbs, 0.0), from_zero=False, **axis))
     about = " by sample size, with 95% Monte Carlo intervals."
     about += f" The first {MOST_PANELS} designs are shown." * (len(labels) > MOST_PANELS)
     title, ceiling = look.in_money("EVSI per person"), "EVPPI of what is observed"
