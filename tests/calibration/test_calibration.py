@@ -29,9 +29,9 @@ def fitted():
 def calibrated(study, tmp_path):
     """The small study, with p_die calibrated to one file."""
 
-    def write(rows, model, likelihood="binomial", own=None, **changes):
+    def write(rows, formula, likelihood="binomial", own=None, **changes):
         (tmp_path / "t.csv").write_text(rows)
-        targets = {"t": {"file": "t.csv", "model": model, "likelihood": likelihood}}
+        targets = {"t": {"file": "t.csv", "model": formula, "likelihood": likelihood}}
         calibration = {"parameters": ["p_die"], "targets": targets} | (own or {})
         return study(**{"parameters": {"p_die": UNIFORM}, "calibration": calibration} | changes)
 
@@ -224,8 +224,14 @@ def hash_of(path, **patch):
 
 def test_an_event_model_with_a_process_is_solved_exactly(tmp_path):
     (tmp_path / "t.csv").write_text("value,se\n1,1\n")
-    formulas = ['share("sick", time=7)', "person_years(time=(0, 30))", 'entries("sick", time=(2, 9))']
-    targets = {f"t{i}": {"file": str(tmp_path / "t.csv"), "model": f} for i, f in enumerate(formulas)}
+    formulas = [
+        'share("sick", time=7)',
+        "person_years(time=(0, 31))",
+        'entries("sick", time=(2, 9))',
+    ]
+    targets = {
+        f"t{i}": {"file": str(tmp_path / "t.csv"), "model": f} for i, f in enumerate(formulas)
+    }
     path, own = shipped("sick_sicker_events"), {"parameters": ["p_onset"], "targets": targets}
     exact, cohort = observed(path, calibration=own), qalyflow.run(path, "cohort")
     assert exact[:2] == pytest.approx(
@@ -257,7 +263,10 @@ def test_only_what_moves_people_calibrates_again(tmp_path):
         assert hash_of(path, **other) != hash_of(path)
     (folder / "prices.csv").write_text("age,value\n0,5\n")
     for key, is_read in (("cost", False), ("rates.dead", True)):
-        patch = {"tables.prices": {"file": "prices.csv"}, f"model.states.sick.{key}": "prices(0)"}
+        patch = {
+            "tables.prices": {"file": "prices.csv", "keys": "age"},
+            f"model.states.sick.{key}": "prices(0)",
+        }
         files = stage_files(load_study(path, changes_from(patch, "set")), "calibration")
         assert folder / "targets.csv" in files and (folder / "prices.csv" in files) == is_read
 

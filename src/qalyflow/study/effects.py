@@ -14,6 +14,7 @@ from qalyflow.formulas.expressions import Expr
 from qalyflow.formulas.operators import Value
 from qalyflow.study.model.definition import Reward, Tree
 from qalyflow.study.parameters import BEFORE, Values
+from qalyflow.study.research import research_formulas
 from qalyflow.study.study import Study
 
 _ZERO = ex.number(0)
@@ -205,6 +206,7 @@ def used_by(study: Study, effects: Collection[Effects]) -> set[str]:
         used |= {node.value for node in ex.walk([targets.formula]) if node.op == "table"}
     if market := spec.analyses.budget_impact:
         found |= words_in(market.entrants, *market.without.values(), *market.with_.values())
+    found |= words_in(*research_formulas(spec.analyses.research))
     while True:
         used |= parameters.inputs(found & {*parameters.base})
         own: Mapping[str, object] = {
