@@ -13,6 +13,7 @@ with tempfile.TemporaryDirectory() as cache:
         "cohort",
         "survival",
         "partition",
+        "calibration",
         "scaling",
         "reading",
         "pipeline",

@@ -9,6 +9,7 @@ studies:
   - prostate_screening
   - sumatriptan
   - oncology
+  - early_detection
 
 # html is always written; xlsx is the publication stage's workbook.
 formats: [html, docx, xlsx]

@@ -95,3 +95,24 @@ def test_from_a_trial_to_a_partition(tmp_path):
     assert claim in (ROOT / "docs" / "survival-tutorial.md").read_text()
     write_stage_report(load_study(path), "cohort", tmp_path, tmp_path, ["html"])
     assert claim in (tmp_path / "02_cohort.html").read_text()
+
+
+def test_calibration_research_and_budget_impact(tmp_path):
+    write_files("evidence-tutorial.md", tmp_path)
+    page, path = (ROOT / "docs" / "evidence-tutorial.md").read_text(), tmp_path / "liver.yaml"
+    tables = {
+        stage: qalyflow.run(path, stage, out=tmp_path / folder)
+        for stage, folder in {
+            "calibration": "01c_calibration",
+            "research": "04b_research",
+            "budget_impact": "06b_budget_impact",
+        }.items()
+    }
+    onset, death = tables["calibration"]["estimates"]["best"]
+    assert f"{onset:.3f} and {death:.2f}" in page
+    sizes = tables["research"]["sample_information"].set_index("n")["enbs"]
+    assert f"highest at n = {sizes.idxmax():.0f}" in page
+    impact = tables["budget_impact"]["impact"]["impact"].sum()
+    assert f"GBP {impact / 1e6:.1f} million" in page
+    write_stage_report(load_study(path), "calibration", tmp_path, tmp_path, ["html"])
+    assert "With 2 parameters calibrated" in (tmp_path / "01c_calibration.html").read_text()

@@ -154,7 +154,9 @@ def test_measures_by_age_follow_each_stratum_and_the_simulation_agrees(calibrate
         "",
         own={"targets": targets},
         time={"horizon": "10 years"},
-        population={"attributes": {"age": "50 + 3.5 * late", "late": "bernoulli(p=0.25)"}},
+        population={
+            "attributes": {"age": "53.5 if wave == 'b' else 50", "wave": "choice(a=0.75, b=0.25)"}
+        },
         model=states(to={"dead": "p_die", "ill": 0.2}),
     )
     well = 0.7 ** np.arange(11)
@@ -264,7 +266,7 @@ def test_only_what_moves_people_calibrates_again(tmp_path):
     (folder / "prices.csv").write_text("age,value\n0,5\n")
     for key, is_read in (("cost", False), ("rates.dead", True)):
         patch = {
-            "tables.prices": {"file": "prices.csv", "keys": "age"},
+            "tables.prices": {"file": "prices.csv", "keys": "age", "value": "value"},
             f"model.states.sick.{key}": "prices(0)",
         }
         files = stage_files(load_study(path, changes_from(patch, "set")), "calibration")

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from qalyflow.economics.calibration.imis import Sample, imis
 from qalyflow.economics.calibration.likelihoods import Observed
@@ -115,7 +116,8 @@ def run_stage(run: Run) -> None:
         return pd.DataFrame({"draw": np.arange(len(points)), **columns})
 
     posterior, targets = table(rows), _targets(fit, best, rows)
-    prior = table(generator.standard_normal((PRIOR_ROWS, len(best))))
+    scores = special.ndtri((np.arange(PRIOR_ROWS) + 0.5) / PRIOR_ROWS)  # even, for smooth plots
+    prior = table(generator.permuted(np.tile(scores[:, None], len(best)), axis=0))
     sampler = found | {key: fit.counts[key] for key in ("sets", "impossible", "ruled_out")}
     sampler |= {"budget": budget, "wanted": spec.draws, "modes": modes["mode"].max()}
     sampler["deviance"] = (targets["residual"] ** 2).sum(skipna=False)

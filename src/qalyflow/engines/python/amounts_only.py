@@ -8,6 +8,7 @@ from collections.abc import Iterable
 
 _VALUING = {"add_cost", "add_qalys", "set_cost_rate", "set_utility"}
 _HARMLESS = {"min", "max", "abs", "float", "lookup"}  # these draw no number and change nothing
+_DECLARING = ("EventModel", "model.")
 _SINK = ""
 
 
@@ -23,14 +24,15 @@ def deciding_names(texts: Iterable[bytes | str]) -> set[str]:
             if _is_pure(value):
                 flows_to |= dict.fromkeys(ast.walk(value), target)
     keys = {key for step in nodes for table in _prepared(step) for key in table.keys}
-    ranges = {
+    declared = {
         inner
         for node in nodes
-        if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "EventModel"
+        if isinstance(node, ast.Call) and ast.unparse(node.func).startswith(_DECLARING)
         for inner in ast.walk(node)
+        if isinstance(inner, ast.Constant)
     }
     targets: dict[str, set[str | None]] = defaultdict(set)
-    for node in (node for node in nodes if node not in keys and node not in ranges):
+    for node in (node for node in nodes if node not in keys and node not in declared):
         if name := _name_read(node):
             targets[name].add(flows_to.get(node))
     deciding: set[str | None] = {None}

@@ -139,7 +139,8 @@ def _parameter_blocks(results: Results) -> Iterator[Block]:
     for page, first in enumerate(range(0, len(labels), figures.MOST_PANELS), start=1):
         yield Figure(
             f"01c_posterior_{page}",
-            "Each parameter before and after calibration." + " Continued." * (page > 1),
+            "Each parameter before and after calibration, drawn to the same height."
+            + " Continued." * (page > 1),
             partial(figures.draw_posteriors, tables, dict(labels[first:][: figures.MOST_PANELS])),
         )
 
