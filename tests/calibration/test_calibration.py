@@ -9,6 +9,7 @@ from support import refusal, shipped, states
 
 import qalyflow
 from qalyflow.running.observing import Observer
+from qalyflow.study.cautions import cautions
 from qalyflow.study.fingerprint import stage_files, stage_hash
 from qalyflow.study.patches import changes_from
 from qalyflow.study.study import load_study
@@ -127,6 +128,40 @@ def test_impossible_sets_get_no_weight_and_are_counted(calibrated, rising):
     assert tables["sampler"]["impossible"][0] > 500
     assert "impossible" in set(tables["notes"]["topic"])
     assert len(qalyflow.run(path, "probabilistic")["draws"]) == 1000
+
+
+def test_exits_that_no_calibrated_parameter_reaches_make_no_set_impossible(calibrated):
+    path = calibrated(
+        "count,exposure\n20,100\n",
+        'share("ill", time=0)',
+        own={"parameters": ["p_ill"]},
+        parameters={"p_die": 0.1, "p_ill": UNIFORM},
+        model=states({"ill": "p_ill", "well": "1 - p_ill"}, to={"dead": "p_die"}),
+    )
+    tables = qalyflow.run(path, "calibration")
+    assert tables["sampler"]["impossible"][0] == 0 and not cautions_of(tables)
+    assert tables["targets"]["best"][0] == pytest.approx(0.2, rel=1e-4)
+
+
+def test_a_probability_that_reads_the_cycle_is_not_carried_to_another(calibrated):
+    path = calibrated(
+        "count,exposure\n20,100\n",
+        'share("dead", time=1)',
+        parameters={"p_die": UNIFORM | {"value": "prob(0.1)"}},
+    )
+    monthly = {"monthly": {"set": {"time.cycle": "1 month"}}}
+    assert "one length of cycle" in refusal(path, scenarios=monthly)
+    assert "one length of cycle" in refusal(path, **{"analyses.cohort.cycles": ["1 month"]})
+    qalyflow.check(path, set={"time.cycle": "1 month"})  # which is calibrated anew
+
+
+def test_what_a_partition_leaves_open_is_told(tmp_path):
+    (tmp_path / "t.csv").write_text("value,se\n0.8,0.02\n")
+    target = {"file": str(tmp_path / "t.csv"), "model": 'entries("progressed", time=(0, 5))'}
+    names = [*load_study(shipped("oncology")).parameters.joints[1].names]
+    patch = {"calibration": {"parameters": names, "targets": {"t": target}}}
+    told = " ".join(cautions(load_study(shipped("oncology"), changes_from(patch, "set"))))
+    assert "rest on an assumption" in told and "os, os_drug in the stated family" in told
 
 
 def test_modes_a_miss_and_a_spent_budget_are_told(calibrated):

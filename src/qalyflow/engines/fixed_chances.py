@@ -58,7 +58,7 @@ class FixedChances:
     def doubtful_draws(self, values: Mapping[str, Value], strategy: str) -> Iterable[int]:
         checks = [valid for _, valid in self._fixed_exits(values)]
         checks += self._fixed_forks(values, strategy)
-        return [i for valid in checks for i in np.flatnonzero(~valid).tolist()]
+        return [i for valid in checks for i in np.flatnonzero(np.logical_not(valid)).tolist()]
 
 
 def _reads_only(roots: list[Expr], values: Mapping[str, Value]) -> bool:

@@ -84,6 +84,18 @@ def _of_calibration(study: Study) -> Iterator[str]:
             "With `moves: any`, a target's `entries` leave out those who enter a state and leave it"
             " within one cycle. If many do, shorten `time.cycle`."
         )
+    entered = (measure.states[0] for _, measure in calibration.measures if measure.kind == ENTRIES)
+    if any(name in study.spec.model.partition for names in entered for name in names):
+        yield (
+            "A partition's curves do not say who moves between its living states, so a target's"
+            " `entries` into one rest on an assumption. Fit its `share` instead."
+        )
+    fits = study.fitted.items()
+    if curves := [n for n, fit in fits if {*fit.coefficients.values()} & {*calibration.unknowns}]:
+        yield (
+            f"The calibration moves the coefficients of {', '.join(curves)} in the stated family"
+            " alone. Results for any other family stand on the survival data without the targets."
+        )
 
 
 def _lost_uncertainty(study: Study) -> Iterator[str]:

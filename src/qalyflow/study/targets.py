@@ -76,6 +76,7 @@ class Calibration:
             with problems.gather():
                 self.targets.append(_Reader(study, name, spec.targets[name]).read())
         problems.raise_any()
+        self.per_cycle = [n for n in self.unknowns if "dt" in study.parameters.inputs([n])]
         if (
             not 0
             < (count := sum(len(one.rows) for one in self.targets))

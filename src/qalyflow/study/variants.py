@@ -42,6 +42,13 @@ def _patched(study: Study, changes: Iterable[Change], context: str) -> tuple[Stu
                 "a patch cannot change the calibration, which is run once for all analyses",
                 "make it a study of its own",
             )
+        if study.calibration and patched.timing.cycle != study.timing.cycle:
+            for name in study.calibration.per_cycle:
+                if name not in patched.parameters.fixed:
+                    raise patched.document.place("time", "cycle").error(
+                        f"'{name}' is calibrated for one length of cycle, and fits no other",
+                        "calibrate a yearly rate, and read it with `rates` or prob(...)",
+                    )
         return patched, context
     except InputError as error:
         raise error.during(context) from None
