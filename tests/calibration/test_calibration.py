@@ -103,6 +103,16 @@ def test_a_scenario_changes_the_best_fit(calibrated):
         assert years[name] == pytest.approx((1 - (1 - p) ** 10) / p, rel=1e-4)
 
 
+def test_a_multiple_of_the_best_fit_is_judged_at_the_best_fit(calibrated):
+    prior = {"p_die": UNIFORM | {"value": 0.6}}
+    path = calibrated("count,exposure\n20,100\n", 'share("dead", time=1)', parameters=prior)
+    twice = {"scenarios": {"more": {"set": {"p_die": "2 * p_die"}}}}
+    years = qalyflow.run(path, "scenarios", set=twice)["runs"].set_index("scenario")["life_years"]
+    assert years["more"] == pytest.approx((1 - 0.6**10) / 0.4, rel=1e-4)
+    with pytest.raises(qalyflow.InputError, match="scenario 'more'"):
+        qalyflow.run(path, "scenarios", set={"scenarios": {"more": {"set": {"p_die": 1.2}}}})
+
+
 def test_a_count_of_zero_gives_the_conjugate_posterior_and_its_mode(calibrated):
     prior = {"p_die": {"value": 0.3, "distribution": "beta(alpha=3, beta=7)"}}
     path = calibrated("count,exposure\n0,200\n", 'share("dead", time=1)', parameters=prior)
@@ -128,6 +138,9 @@ def test_impossible_sets_get_no_weight_and_are_counted(calibrated, rising):
     assert tables["sampler"]["impossible"][0] > 500
     assert "impossible" in set(tables["notes"]["topic"])
     assert len(qalyflow.run(path, "probabilistic")["draws"]) == 1000
+    best = tables["estimates"].set_index("parameter")["best"]
+    bar = qalyflow.run(path, "univariate")["tornado"].query("parameter == 'p_die'").iloc[0]
+    assert bar["high"] == pytest.approx(1 - best["p_ill"], abs=1e-3)
 
 
 def test_exits_that_no_calibrated_parameter_reaches_make_no_set_impossible(calibrated):

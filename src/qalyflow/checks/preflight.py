@@ -66,7 +66,7 @@ def check_study(path: Path, changes: Iterable[Change] = (), stage: str | None = 
     if stage and not problems.found:
         STAGES[stage].require(study)
     with problems.gather():
-        _rehearse(study, "", thorough=True)
+        rehearse(study, "", thorough=True)
     # Every other run would only repeat a problem of the base case.
     for check in () if problems.found else _checks(study, stage):
         with problems.gather():
@@ -102,7 +102,7 @@ def _cautions(study: Study) -> list[str]:
     return list(dict.fromkeys([*own, *found.values(), *idle_cautions(study)]))
 
 
-def _rehearse(study: Study, context: str, thorough: bool = False) -> None:
+def rehearse(study: Study, context: str, thorough: bool = False) -> None:
     people = min(study.population.size, REHEARSED_PEOPLE)
     case = Case(
         build_model(study), study.parameters.by_strategy(), study.population.size, context=context
@@ -124,7 +124,7 @@ def _checks(study: Study, stage: str | None) -> Checks:
 
 def cohort_checks(study: Study) -> Checks:
     def check_cohort(more: list[Change]) -> None:
-        _rehearse(*variants.cohort_study(study, *more))
+        rehearse(*variants.cohort_study(study, *more))
 
     for more in [[], *([change] for change in variants.cycle_changes(study))]:
         yield partial(check_cohort, more)
@@ -142,7 +142,7 @@ def draw_checks(study: Study) -> Checks:
 
 def bound_checks(study: Study) -> Checks:
     def check_value(name: str, value: float) -> None:
-        _rehearse(*variants.at_value(study, name, value))
+        rehearse(*variants.at_value(study, name, value))
 
     ends = [(name, value) for name, _, value in variants.tornado_points(study)]
     ends += [(name, end) for name, span in study.thresholds.items() for end in span]
@@ -151,12 +151,14 @@ def bound_checks(study: Study) -> Checks:
 
 
 def scenario_checks(study: Study) -> Checks:
+    unknowns = study.calibration.unknowns if study.calibration else ()
+
     def check_scenario(name: str) -> None:
         for variant in variants.sample_of(variants.variants_of(study, name)):
-            _rehearse(
-                *variants.patched_for(study, variant),
-                thorough=not variant.swept and bool(study.states),
-            )
+            patched, context = variants.patched_for(study, variant)
+            # It may be a multiple of the best fit, which is not known yet. Its stage checks that.
+            if patched.parameters.fixed.isdisjoint(unknowns):
+                rehearse(patched, context, thorough=not variant.swept and bool(study.states))
 
     for name in study.spec.scenarios:
         yield partial(check_scenario, name)

@@ -8,18 +8,25 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
+from qalyflow.checks.preflight import rehearse
 from qalyflow.economics.choice import Choice, errors_allowed
 from qalyflow.economics.frontier import benefit_rounding
 from qalyflow.economics.sensitivity import threshold_error, thresholds, tornado
+from qalyflow.errors import InputError
 from qalyflow.running.context import Run
 from qalyflow.running.outcomes import run_paired
 from qalyflow.running.solvers import COHORT
+from qalyflow.study.study import Study
 from qalyflow.study.variants import at_value, tornado_points
+
+HALVINGS = 12
 
 
 def run_stage(run: Run) -> None:
     study, people = run.study, run.study.spec.analyses.univariate.people
-    points = tornado_points(study)
+    points = [
+        (name, bound, _possible_end(study, name, end)) for name, bound, end in tornado_points(study)
+    ]
     studies = [(study, ""), *(at_value(study, name, value) for name, _, value in points)]
     paired, deviations = run_paired(run, "univariate", studies, people), {}
     for (table, own), point in zip(paired, [("", "base", np.nan), *points], strict=True):
@@ -33,6 +40,25 @@ def run_stage(run: Run) -> None:
     columns = "parameter base low high threshold best_below best_above is_clear has_error"
     columns += " threshold_se threshold_from threshold_to"
     run.write(thresholds=pd.DataFrame(rows, columns=columns.split()))
+
+
+def _possible_end(study: Study, name: str, end: float) -> float:
+    """A posterior's quantile may be possible only if the other parameters make room for it."""
+
+    def is_possible(value: float) -> bool:
+        try:
+            rehearse(*at_value(study, name, value), thorough=bool(study.states))
+        except InputError:
+            return False
+        return True
+
+    if name not in study.parameters.posterior or is_possible(end):
+        return end
+    possible = study.parameters.base[name]
+    for _ in range(HALVINGS):
+        middle = (possible + end) / 2
+        possible, end = (middle, end) if is_possible(middle) else (possible, middle)
+    return possible
 
 
 def _threshold_rows(run: Run, name: str) -> Iterator[tuple]:

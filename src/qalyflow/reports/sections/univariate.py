@@ -74,7 +74,18 @@ def method(results: Results) -> str:
     if not claims.exact_rows(results["univariate"]["runs"]).all():
         people = results.people(results.study.spec.analyses.univariate.people)
         how = f", on {people}, with the same random numbers"
-    return f"Each parameter is set to its two bounds in turn{how}. {solver(results)}"
+    text = f"Each parameter is set to its two bounds in turn{how}. {solver(results)}"
+    runs, parameters = results["univariate"]["runs"], results.study.parameters
+    if cut := [
+        results.label(name)
+        for name in parameters.posterior
+        if not runs["value"][runs["parameter"] == name].isin(parameters.bounds[name]).all()
+    ]:
+        text += (
+            f" For {', '.join(cut)} a bound stops short of the posterior's quantile, which is"
+            " impossible with the other parameters at their best fit."
+        )
+    return text
 
 
 def leading_strategy(results: Results) -> str:
