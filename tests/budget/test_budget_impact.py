@@ -53,6 +53,19 @@ def test_a_simulation_is_within_its_errors_of_the_reference():
     assert (impact["impact_se"] < 0.02 * impact["impact"]).all()
 
 
+def test_the_errors_of_a_files_people_count_their_luck_alone(study):
+    path = study(
+        model=model(cost="100 * age", to={"dead": "p_die"}), population={"file": "people.csv"}
+    )
+    path.with_name("people.csv").write_text("age\n" + "20\n80\n" * 1000)
+    patch = {KEY: ONE_PERSON, "analyses.solver": "microsimulation"}
+    patch |= {"model.states.dead.entry_cost": 0}
+    errors = tables(path, **patch)["impact"]["cost_with_se"]
+    assert errors[0] == 0  # everyone lives through the first year
+    variance = 0.9 * 0.1 * (2100**2 + 8100**2) / 2
+    assert errors[1] == pytest.approx((variance / 2000) ** 0.5, rel=0.15)
+
+
 @pytest.mark.parametrize("counting", ["start", "end", "both", "simpson", "life_table"])
 def test_the_years_add_up_to_the_cost_at_that_horizon(study, counting):
     path = study(model=model(cost=100, entry_cost=7, to={"dead": "p_die"}))

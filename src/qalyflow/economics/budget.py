@@ -13,6 +13,7 @@ from qalyflow.study.budget import WORLDS
 
 ENDS = {"low": 0.025, "high": 0.975}
 MEASURES = ("cost_without", "cost_with", "impact", "cumulative_impact")
+_ROUNDING = 1e-12  # of the spending so far
 
 
 def accrued(starters: np.ndarray, each: np.ndarray) -> np.ndarray:
@@ -37,24 +38,20 @@ def measures(starters: np.ndarray, costs: np.ndarray) -> dict[str, np.ndarray]:
 def impact_table(
     base: dict[str, np.ndarray],
     drawn: dict[str, np.ndarray] | None,
-    groups: dict[str, np.ndarray] | None,
+    deviations: dict[str, np.ndarray] | None,
 ) -> pd.DataFrame:
-    """The `measures` of the base case, of the draws, and of equal groups of simulated people."""
+    """The `measures` of the base case, of the draws, and of simulated people's deviations."""
     table = pd.DataFrame({name: values[0] for name, values in base.items()})
     table.insert(0, "year", table.index + 1)
     for name in MEASURES:
         table[f"{name}_mean"] = drawn[name].mean(axis=0) if drawn else np.nan
         for end, level in ENDS.items():
             table[f"{name}_{end}"] = np.quantile(drawn[name], level, axis=0) if drawn else np.nan
+    rounding = _ROUNDING * (table["cost_without"].abs() + table["cost_with"].abs()).cumsum()
     for name in MEASURES:
-        table[f"{name}_se"] = _error(groups[name]) if groups else 0.0
+        error = np.linalg.norm(deviations[name], axis=0) if deviations else 0.0
+        table[f"{name}_se"] = np.where(error <= rounding, 0.0, error)
     return table
-
-
-def _error(means: np.ndarray) -> np.ndarray | float:
-    if len(means) < 2:
-        return np.nan
-    return (means - means[0]).std(axis=0, ddof=1) / np.sqrt(len(means))
 
 
 def draws_table(drawn: dict[str, np.ndarray]) -> pd.DataFrame:

@@ -21,8 +21,6 @@ def cautions(tables: Tables) -> list[str]:
 
 def solver(tables: Tables) -> str:
     base = claims.EXACT if notes(tables, "solver") == ["cohort"] else claims.SIMULATED
-    if notes(tables, "fixed_people"):
-        base += " Its standard errors are too high, as they count how the file's people differ."
     if not has_interval(tables):
         return f"{base} No parameter has a distribution, so there is no interval."
     draws = int(notes(tables, "draws")[0])

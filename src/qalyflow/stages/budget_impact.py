@@ -11,18 +11,17 @@ import pandas as pd
 
 from qalyflow.checks.preflight import CHECKED_DRAWS, Checks, DrawnCases, draw_checks
 from qalyflow.economics import budget
-from qalyflow.engines.batch import Case, Chunk, run_cases, run_chunks
+from qalyflow.engines.batch import Case, run_cases
 from qalyflow.engines.build import build_model
 from qalyflow.engines.exact import Batch, solve_batch
 from qalyflow.engines.sampling import draw_parameters
-from qalyflow.engines.seam import Model, NotExact
+from qalyflow.engines.seam import COST, UNDISCOUNTED, Model, NotExact
 from qalyflow.running.context import Run
 from qalyflow.running.solvers import COHORT, MICROSIMULATION, MOST_CELLS, sets_at_once
 from qalyflow.running.years import Years
 from qalyflow.study.budget import Market
 from qalyflow.study.study import Study
 
-GROUPS = 200  # of simulated people, whose spread gives the base case's Monte Carlo error
 _UNEVEN = {
     "both": "counts both ends of the horizon in full, so a person's first year holds one cycle too"
     " many",
@@ -45,8 +44,8 @@ def run_stage(run: Run) -> None:
     study, market = run.study, Market(run.study)
     years = Years(study, market.years, run.interpreted)
     starters = market.starters(study.parameters.base)
-    each, groups = _base_case(run, years)
-    notes = [("solver", COHORT if groups is None else MICROSIMULATION), *_remarks(years)]
+    each, deviations = _base_case(run, years)
+    notes = [("solver", COHORT if deviations is None else MICROSIMULATION), *_remarks(years)]
     drawn = None
     if study.parameters.distributions:
         draws = range(study.spec.analyses.probabilistic.draws)
@@ -54,12 +53,10 @@ def run_stage(run: Run) -> None:
         drawn = budget.measures(_drawn_starters(study, market, draws), costs)
         run.write(draws=budget.draws_table(drawn))
         notes += [("draws", str(len(draws))), ("draws_solver", solver)]
-    if groups is not None and study.population.is_fixed(study.population.size):
-        notes.append(("fixed_people", ""))
     impact = budget.impact_table(
         budget.measures(starters, each[..., 0]),
         drawn,
-        None if groups is None else budget.measures(starters, groups[..., 0]),
+        None if deviations is None else budget.measures(starters, deviations),
     )
     keys, labels = list(study.strategies), years.layout.categories
     detail = budget.detail_table(starters[0], each[0], keys, years.columns)
@@ -88,30 +85,23 @@ def _is_exact(years: Years) -> bool:
 
 
 def _base_case(run: Run, years: Years) -> tuple[np.ndarray, np.ndarray | None]:
-    """Each person's years: their mean and, if they are simulated, that of each group."""
+    """Each person's years: their mean and, if simulated, the `Groups.deviations` of their costs."""
     values, people = run.study.parameters.by_strategy(), run.study.population.size
     if _is_exact(years):
         return years.combined(lambda m: solve_batch(Batch(m, values, 1, lambda _: ""), 1)), None
-    count = min(people, GROUPS)
-    sizes = np.bincount(np.arange(people % count), minlength=count) + people // count
-
-    def digest(chunk: Chunk) -> tuple[int, np.ndarray]:
-        outcomes, first = chunk.simulated.outcomes, chunk.people[0].first
-        strategies, size, width = outcomes.shape
-        dealt = np.pad(outcomes, ((0, 0), (first % count, -(first + size) % count), (0, 0)))
-        return size, dealt.reshape(strategies, -1, count, width).sum(axis=1)
-
     with run.progress("budget impact", people * len(years.parts)) as advance:
 
-        def means(model: Model) -> np.ndarray:
-            total = np.zeros(1)
-            for size, sums in run_chunks([Case(model, values, people)], run.threads, digest):
-                total = total + sums
-                advance(size)
-            return (total / sizes[:, None]).swapaxes(0, 1)
+        def simulated(model: Model) -> np.ndarray:
+            case = Case(model, values, people, with_groups=True)
+            (moments,) = run_cases([case], run.threads, advance)
+            assert moments.groups
+            costs = moments.groups.deviations(people)[..., 0].T  # these models discount nothing
+            rows = np.zeros((1 + len(costs), *moments.means.shape))
+            rows[0], rows[1:, :, COST + UNDISCOUNTED] = moments.means, costs
+            return rows
 
-        groups = years.combined(means)
-    return np.average(groups, axis=0, weights=sizes)[None], groups
+        found = years.combined(simulated)
+    return found[:1], found[1:, ..., 0]
 
 
 def _drawn_costs(run: Run, years: Years, draws: range) -> tuple[np.ndarray, str]:
