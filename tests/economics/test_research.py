@@ -155,6 +155,13 @@ def test_what_only_research_reads_is_not_idle():
     assert "parameter 'spare' changes nothing" in caution
 
 
+def test_what_is_observed_is_idle_only_if_it_tells_nothing_of_the_model():
+    patch = asking(observes=dict.fromkeys(("score", "spare"), "normal(sd=1)"))
+    patch |= with_parameters(score="100 * gain", spare={"value": 1, "distribution": "gamma(se=1)"})
+    (caution,) = check_study(NORMAL, changes_from(patch, "set")).cautions
+    assert "parameter 'spare' changes nothing" in caution
+
+
 @pytest.mark.parametrize(
     ("patch", "words"),
     [

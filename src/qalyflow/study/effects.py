@@ -207,6 +207,10 @@ def used_by(study: Study, effects: Collection[Effects]) -> set[str]:
     if market := spec.analyses.budget_impact:
         found |= words_in(market.entrants, *market.without.values(), *market.with_.values())
     found |= words_in(*research_formulas(spec.analyses.research))
+    for design in spec.analyses.research.designs.values() if spec.analyses.research else ():
+        # What a design observes counts only if it tells of a parameter that does.
+        known = design.observes.keys() & parameters.base.keys()
+        found |= {name for name in known if parameters.drawn_into(name) & used}
     while True:
         used |= parameters.inputs(found & {*parameters.base})
         own: Mapping[str, object] = {
