@@ -44,9 +44,10 @@ def cautions(
             f" to {ratios.max():.2g} times a target's own standard error. The posterior leaves that"
             f" error out. Raise `calibration.people` to about {float(f'{needed:.1g}'):,.0f}."
         )
-    far = estimates[
-        (estimates["low"] > estimates["prior_high"]) | (estimates["high"] < estimates["prior_low"])
-    ]
+    # A rate is often given a prior from 0, and then a small one is no surprise.
+    starts_at_zero = estimates["prior_low"].between(0, 0.03 * estimates["prior_high"])
+    is_below = (estimates["high"] < estimates["prior_low"]) & ~starts_at_zero
+    far = estimates[(estimates["low"] > estimates["prior_high"]) | is_below]
     if len(far):
         yield (
             f"The targets push {', '.join(far['parameter'])} beyond the middle 95% of the prior."
