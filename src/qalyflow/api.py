@@ -17,6 +17,7 @@ from qalyflow.errors import Place, quoted, suggest
 if TYPE_CHECKING:
     import pandas as pd
 
+    from qalyflow.study.patches import Change
     from qalyflow.study.study import Study
 
 Location = str | PathLike[str]
@@ -156,6 +157,26 @@ def event_log(
     from qalyflow.study.study import load_study
 
     return log_people(load_study(Path(study), changes_from(set or {}, "set")), people, interpreted)
+
+
+def export(study: Location, out: Location, *, set: Mapping[str, Any] | None = None) -> None:
+    """Writes the model as a workbook of live formulas, or raises InputError with the reason."""
+    from qalyflow.study.patches import changes_from
+
+    export_changed(Path(study), Path(out), changes_from(set or {}, "set"))
+
+
+def export_changed(study: Path, out: Path, changes: Sequence[Change]) -> None:
+    from qalyflow.checks.preflight import check_study
+    from qalyflow.running.context import as_calibrated
+    from qalyflow.workbook.export import export_workbook
+
+    if out.suffix.lower() != ".xlsx" or out.is_dir():
+        raise Place(str(out)).error("this is no name for a workbook", "end it with .xlsx")
+    checked = check_study(study, changes, "cohort")
+    if any(out.resolve() == path.resolve() for path in checked.loaded):
+        raise Place(str(out)).error("the study reads this file", "give the workbook another name")
+    export_workbook(as_calibrated(checked) if checked.states else checked, out)
 
 
 def read_table(path: Location) -> pd.DataFrame:

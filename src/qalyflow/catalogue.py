@@ -16,6 +16,7 @@ SHARDS = "shards"  # the draws of the probabilistic stage, before they are merge
 CALIBRATION = "calibration"
 FORMATS = ("html", "docx", "xlsx")
 WORKBOOK = "tables.xlsx"
+MODEL_WORKBOOK, NO_MODEL_WORKBOOK = "model.xlsx", "no_model_workbook.txt"
 TREE_STATE = "(tree)"  # in `by_state`, what accrues before the state model starts
 OUTCOMES = ("cost", "qalys", "life_years")
 BASE_COLUMNS = (*OUTCOMES, *(f"{outcome}_undiscounted" for outcome in OUTCOMES))

@@ -248,6 +248,16 @@ def events(study: Path, people: tuple[int, ...], settings: tuple[str, ...]) -> N
 
 
 @commands.command()
+@click.argument("study", type=PATH)
+@click.option("--out", required=True, type=PATH, metavar="FILE", help="Such as model.xlsx.")
+@_with_settings
+def export(study: Path, out: Path, settings: tuple[str, ...]) -> None:
+    """Write the model as a workbook of live formulas."""
+    api.export_changed(study, out, _changes(settings))
+    click.echo(f"Wrote {out}")
+
+
+@commands.command()
 def schema() -> None:
     """Print the JSON schema of study files, for editors."""
     from qalyflow.study.schema import json_schema

@@ -11,10 +11,10 @@ from qalyflow import limits
 
 EDGES = "edges:"  # the name, within the formula, of the grid. Its times lie along the first axis
 _CELLS_AT_ONCE = 2**16
-_NOBODY_LEFT = 745.0  # exp of minus this is 0
+NOBODY_LEFT = 745.0  # exp of minus this is 0
 _ON_GRID = 1e-9
 # A hazard changes fastest at its start, so the first steps are cut finer.
-_FIRST_STEPS, _CUTS = 16, 8
+FIRST_STEPS, CUTS = 16, 8
 
 
 def increases(at_edges: Any) -> Any:
@@ -41,7 +41,7 @@ def integrate(
         total = sums.reshape(len(sums), -1)[rows.reshape(until.shape), lane]
     if (is_between := until - whole * step > _ON_GRID * step).any():
         ends = np.broadcast_arrays(whole * step, until, total)[:2]
-        more = is_between & (total < _NOBODY_LEFT)
+        more = is_between & (total < NOBODY_LEFT)
         total = total + np.where(more, increase(np.stack(ends))[0], 0.0)
     if not is_valid.all():
         total = np.where(is_valid, total, np.nan)
@@ -55,10 +55,10 @@ def _sums_at(
 
     def block(first: int, last: int) -> np.ndarray:
         rows = np.arange(first, last + 1)
-        steps = np.maximum(rows / _CUTS, rows - _FIRST_STEPS * (_CUTS - 1))
+        steps = np.maximum(rows / CUTS, rows - FIRST_STEPS * (CUTS - 1))
         return increase(steps.reshape(-1, *[1] * axes) * step)
 
-    wanted = wanted + np.minimum(wanted, _FIRST_STEPS) * (_CUTS - 1)
+    wanted = wanted + np.minimum(wanted, FIRST_STEPS) * (CUTS - 1)
     running = np.zeros(block(0, 1).shape[1:])
     sums, size = np.zeros((len(wanted), *running.shape)), max(_CELLS_AT_ONCE // running.size, 1)
     for first in range(0, int(wanted[-1]), size):
@@ -67,7 +67,7 @@ def _sums_at(
         part[0] += running
         np.cumsum(part, axis=0, out=part)
         if np.isnan(part[-1]).any():  # once nobody is left, a missing hazard does no harm
-            is_over = np.logical_or.accumulate(part > _NOBODY_LEFT) | (running > _NOBODY_LEFT)
+            is_over = np.logical_or.accumulate(part > NOBODY_LEFT) | (running > NOBODY_LEFT)
             part[is_over & np.isnan(part)] = np.inf
         running = part[-1]
         low, high = np.searchsorted(wanted, [first + 1, last + 1])

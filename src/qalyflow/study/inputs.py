@@ -5,12 +5,11 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 from qalyflow.errors import InputError, Place, Problems, quoted, suggest
-from qalyflow.formulas import expressions as ex
+from qalyflow.formulas.expressions import Expr
 from qalyflow.formulas.parser import FUNCTIONS, Scope, check_name, constant, parse
 from qalyflow.sources import note_absent, note_all
 from qalyflow.study import schema
@@ -348,11 +347,11 @@ class Inputs:
                 level = [((*keys, k), v) for keys, rows in level for k, v in rows.items()]
         return [(k, text, self._document.place("tables", name, "rows", *k)) for k, text in level]
 
-    def numbered(self, name: str) -> tuple[Lookup, list[Callable[[Mapping[str, Any]], Any]]]:
-        """A table written in place with each cell's number from 1, and the cells as functions."""
+    def numbered(self, name: str) -> tuple[Lookup, list[Expr]]:
+        """A table written in place with each cell's number from 1, and the cells' formulas."""
         scope = Scope(self._spec.parameters)
         formulas = [parse(text, place, scope) for _, text, place in self._cells(name)]
-        return self._in_place(name, None), [partial(ex.evaluate, f, tables={}) for f in formulas]
+        return self._in_place(name, None), formulas
 
     def _in_place(self, name: str, values: Mapping[str, float] | None) -> Lookup:
         spec, cells = self._spec.tables[name], self._cells(name)

@@ -178,18 +178,18 @@ class Discounting:
                 "as in {0: 0.035, 30: 0.03}",
             )
         self.starts = np.array(sorted(rates))
-        self._rates = [rates[start] for start in self.starts]
-        self.names = frozenset().union(*(rate.names for rate in self._rates))
+        self.rates = [rates[start] for start in self.starts]
+        self.names = frozenset().union(*(rate.names for rate in self.rates))
         self.curve(base)
 
     def yearly_rates(self, values: Mapping[str, float]) -> list[float]:
-        return [float(ex.evaluate(rate, values, {})) for rate in self._rates]
+        return [float(ex.evaluate(rate, values, {})) for rate in self.rates]
 
     def factor(self, values: Mapping[str, Any], time: Any) -> Any:
         """For arrays of values and of times."""
         total: Any = 0.0
         for start, end, rate in zip(
-            self.starts, [*self.starts[1:], np.inf], self._rates, strict=True
+            self.starts, [*self.starts[1:], np.inf], self.rates, strict=True
         ):
             continuous = np.log1p(ex.evaluate(rate, values, {}) * self._period) / self._period
             total = total + np.clip(time - start, 0, end - start) * continuous

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import shutil
 import uuid
 from collections.abc import Iterable, Iterator
@@ -9,8 +10,16 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from qalyflow import sources
-from qalyflow.catalogue import SHARDS, needed_by
+from qalyflow.catalogue import (
+    CALIBRATION,
+    MODEL_WORKBOOK,
+    NO_MODEL_WORKBOOK,
+    SHARDS,
+    STAGES,
+    needed_by,
+)
 from qalyflow.errors import InputError, Place
+from qalyflow.storage import StoredTables, write_text
 from qalyflow.study.fingerprint import stage_files
 from qalyflow.study.study import load_study
 from qalyflow.tables import parsed
@@ -81,6 +90,22 @@ class Tasks:
             write_stage_report(self.study, stage, data, folder, formats)
             for file in lent:
                 file.unlink()
+            if stage == "publication" and "xlsx" in formats:
+                self._export(data, folder)
+
+    def _export(self, data: Path, folder: Path) -> None:
+        from qalyflow.workbook.export import export_workbook
+
+        study = self.study
+        if study.calibration:
+            study = study.calibrated(StoredTables(data / STAGES[CALIBRATION].folder))
+        try:
+            export_workbook(study, folder / MODEL_WORKBOOK)
+        except InputError as error:
+            write_text(folder / NO_MODEL_WORKBOOK, f"{error}\n")
+            logging.getLogger("qalyflow").warning(
+                "Note: %s has no workbook: %s.", study.name, error.reason
+            )
 
     def _needs(self, job: str) -> Path:
         """Where the stages that the job needs are stored, once they are known to be current."""

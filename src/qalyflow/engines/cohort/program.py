@@ -83,16 +83,22 @@ class Program:
         return count * 1.0 if name in self.definition.visited else self.study.timing.years(count)
 
     def caps(
-        self, given: Mapping[str, Value], tables: Mapping[str, Lookup]
+        self, given: Mapping[str, Value], tables: Mapping[str, Lookup], by_rows: bool = False
     ) -> dict[int | str, int]:
-        """The count past which no formula changes: of each state's time, and each other counter."""
-        everywhere = [root for parts in self._written for roots in parts for root in roots]
+        """The count past which no formula changes: of each state's time, and each other counter.
+
+        With `by_rows`, nor does any table that a formula reads.
+        """
+        written = [[*rewards, *moves] for rewards, moves in self._written]
+        for roots in written if by_rows else ():
+            roots += [node for node in ex.walk(roots) if node.op == "table"]
+        everywhere = [root for roots in written for root in roots]
         caps: dict[int | str, int] = {
             name: self._cap(name, everywhere, given, tables) for name in self.counters[1:]
         }
-        for state, (rewards, moves) in enumerate(self._written):
+        for state, roots in enumerate(written):
             is_timed = self.is_timed[state]
-            caps[state] = self._cap("state_time", rewards + moves, given, tables) if is_timed else 0
+            caps[state] = self._cap("state_time", roots, given, tables) if is_timed else 0
         return caps
 
     def _cap(

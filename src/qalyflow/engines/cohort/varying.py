@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qalyflow.engines.sampling import values_at
+from qalyflow.formulas import expressions as ex
 from qalyflow.formulas.operators import Value
 from qalyflow.study.study import Study
 from qalyflow.tables.lookup import Lookup
@@ -49,7 +50,9 @@ def _tables_as_written(study: Study, values: Mapping[str, Value]) -> dict[str, L
     for name in study.inputs.with_parameters:
         numbered, formulas = study.inputs.numbered(name)
         order = np.concatenate([series.values for series in numbered.series]).astype(int) - 1
-        cells = np.array([np.broadcast_to(formulas[i](values), count) for i in order])
+        cells = np.array(
+            [np.broadcast_to(ex.evaluate(formulas[i], values, {}), count) for i in order]
+        )
         if not (np.isfinite(cells) & ((cells > 0) | (numbered.between != "log_linear"))).all():
             for index in range(count):  # one of them says what is wrong
                 study.tables_as_written(values_at(values, index))

@@ -1,0 +1,1 @@
+"""A model as a workbook of live formulas. See docs/workbook.md."""
