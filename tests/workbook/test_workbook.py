@@ -17,13 +17,14 @@ import qalyflow
 from qalyflow.study.study import load_study
 
 pytestmark = pytest.mark.xdist_group("workbook")
+AT_RANDOM = "'male' if luck < 0.5 else 'female'"
 TWO = {"usual": {}, "new": {"set": {"k": "k * 0.7", "price": 900}}}
 COUNTING = ["half_cycle", "start", "end", "both", "simpson", "simpson_darth", "life_table"]
 SHIPPED = {
     "three_state": {},
     "sick_sicker": {},
     "sumatriptan": {},
-    "cervix": {"time.horizon": "25 years"},
+    "cervix": {"time.horizon": "25 years", "scenarios": None},
     "oncology": {"time.horizon": "4 years"},
     "early_detection": {"calibration": None, "time.cycle": "1 year"},
     "sick_sicker_time": {"time.cycle": "1 year", "time.horizon": "4 years"},
@@ -58,15 +59,16 @@ def random_study(seed):
     }
 
 
-def curve_study(**curve):
+def curve_study(stand_in="halved", **curve):
     health = {"free": {"utility": 0.8, "cost": "price"}, "worse": {"utility": 0.5, "entry_cost": 9}}
     return SMALL | {
-        "time": {"horizon": "3 years", "cycle": "3 months"},
-        "strategies": {"usual": {}, "new": {"set": {"price": 900, "os": "better"}}},
+        "time": {"horizon": "2 years", "cycle": "3 months"},
+        "strategies": {"usual": {}, "new": {"set": {"price": 900, "os": stand_in}}},
         "parameters": {"k": 0.9, "price": 100},
         "curves": {
             "pfs": {"family": "weibull_ph", "shape": 1.2, "rate": 0.5},
             "os": curve,
+            "halved": {"base": "os", "hazard_ratio": 0.5},
             "waned": {"base": "os", "hazard_ratio": "k / 2", "wanes": {"between": [1, "2 * k"]}},
             "better": {"base": "waned", "time_ratio": "1 + k", "cure": 0.1, "floor": 0.05},
         },
@@ -124,7 +126,7 @@ MADE = {f"random_{seed}": random_study(seed) for seed in range(7)} | {
     "gamma": curve_study(family="gamma", shape="2 * k", rate=0.5),
     "gengamma": curve_study(family="gengamma", mu="k", sigma=0.8, Q=-0.5),
     "lognormal": curve_study(family="lognormal", meanlog="k", sdlog=1),
-    "gompertz": curve_study(family="gompertz", shape="k / 5", rate=0.2),
+    "gompertz": curve_study("better", family="gompertz", shape="k / 5", rate=0.2),
 }
 
 
@@ -230,7 +232,11 @@ def test_the_layout(tmp_path):
     [
         ("haemophilia", {}, "written in Python"),
         ("sick_sicker_time", {}, "limit of 1,000,000 formulas"),
-        ("cervix", {"population.attributes.age": "uniform(low=10, high=10.5)"}, "no exact cohort"),
+        (
+            "three_state",
+            {"population.attributes": {"sex": AT_RANDOM, "luck": "uniform(low=0, high=1)"}},
+            "no exact cohort",
+        ),
     ],
 )
 def test_a_model_without_a_workbook_is_told_why(tmp_path, name, patch, said):

@@ -21,7 +21,9 @@ from qalyflow.workbook.tunnels import Part, Tunnels
 
 _ABOUT = "A row for each cycle: probabilities, the share in each state, and what accrues."
 _HALF = "0.5 if k == 0 or k == n else 1"
-_THIRDS = "(1 if k == 0 or k == even else 4 if k % 2 else 2) / 3 * (k <= even and even > 0)"
+_THIRDS = (
+    "(1 if k == 0 or k == even else 4 if k - k // 2 * 2 else 2) / 3 * (k <= even and even > 0)"
+)
 _EIGHTHS = "(3 if k == even or k == n else 9) / 8 * (k >= even and even < n)"
 _COUNTING = {
     "half_cycle": _HALF,
@@ -30,7 +32,7 @@ _COUNTING = {
     "end": "k > 0",
     "both": "1",
     "simpson": f"{_THIRDS} + {_EIGHTHS}",
-    "simpson_darth": "(1 if k == 0 or k == n else 2 if k % 2 else 4) / 3",
+    "simpson_darth": "(1 if k == 0 or k == n else 2 if k - k // 2 * 2 else 4) / 3",
 }
 _WHEN = {YEARLY: "a year", ON_ENTRY: "on entry", ON_MOVE: "on moving"}
 Shares = dict[Part, Expr]

@@ -170,7 +170,12 @@ class Writer:
 
     def _part(self, node: Expr) -> Formula:
         own = self.known[node]
-        is_shared = self._uses[node] > 1 and len(own.text) > WORTH_SHARING and own.depth > 1
+        is_shared = (
+            self._uses[node] > 1
+            and len(own.text) > WORTH_SHARING
+            and own.depth > 1
+            and not own.holds
+        )
         if (
             len(own.text) > LONGEST
             or own.depth > DEEPEST
@@ -206,7 +211,9 @@ class Writer:
     def _arithmetic(op: str, args: list[Formula], made: Formula) -> Formula:
         if op == "negative":
             return replace(
-                made, text=f"-{args[0].within(ATOM if args[0].rank == POWER else PRODUCT)}", rank=0
+                made,
+                text=f"-{args[0].within(ATOM if args[0].rank == POWER else PRODUCT)}",
+                rank=PRODUCT,
             )
         (sign, rank), (left, right) = _INFIX[op], args
         text = left.within(ATOM if op == "power" else rank) + sign + right.within(rank + 1)
@@ -217,6 +224,10 @@ class Writer:
 
     def _logic(self, op: str, args: list[Formula], made: Formula) -> Formula:
         first, last = args[0], args[-1]
+        if op == "branch" and first.holds and _joins_tests(args):
+            word, other = ("AND", args[1]) if last is first else ("OR", last)
+            holds = f"{word}({first.holds},{other.holds})"
+            return replace(made, text=f"IF({holds},1,0)", holds=holds, fails=f"NOT({holds})")
         if op == "branch":
             return replace(made, text=f"IF({first.condition},{args[1].text},{last.text})")
         if op == "checked":
@@ -227,6 +238,8 @@ class Writer:
             holds, fails = first.fails or f"{first.text}=0", first.condition
         elif op == "at_most":
             holds, fails = f"{first.text}<={last.text}", f"{first.text}>{last.text}"
+        elif op != "equal":
+            raise NotImplementedError(f"no spreadsheet formula is known for {op}")
         elif any(np.isin(arg.values, list(self.book.categories)).any() for arg in args):
             holds = f"EXACT({first.text},{last.text})"
             fails = f"NOT({holds})"
@@ -243,3 +256,9 @@ def _is_guarded_product(node: Expr) -> bool:
         and node.args[1].op == "multiply"
         and node.args[1].args[0] is node.args[0]
     )
+
+
+def _joins_tests(args: list[Formula]) -> bool:
+    """`and` or `or`. A spreadsheet works out both sides, so both must have values."""
+    is_join = args[0] is args[1] or args[0] is args[2]
+    return is_join and all(arg.holds and not np.isnan(arg.values).any() for arg in args)
