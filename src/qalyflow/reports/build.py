@@ -10,7 +10,7 @@ from pathlib import Path
 from qalyflow.catalogue import CALIBRATION, FORMATS, STAGES, WORKBOOK, call, needed_by, stages_of
 from qalyflow.economics.effect_columns import WorkingTables
 from qalyflow.reports.canvas import save
-from qalyflow.reports.document import Figure, Paragraph, Report, Table
+from qalyflow.reports.document import Paragraph, Report, Table, figures_in
 from qalyflow.reports.fonts import font_cautions, texts_in_figure
 from qalyflow.reports.html import write_html
 from qalyflow.reports.look import Look
@@ -62,7 +62,7 @@ def write_external_report(
 def _write(report: Report, stem: Path, formats: Collection[str], own_figures: str) -> None:
     """Figures whose names start with `own_figures` are drawn; another stage's are reused."""
     folder = stem.parent / "figures"
-    figures = {block.name: block for block in report.blocks if isinstance(block, Figure)}
+    figures = {figure.name: figure for figure in figures_in(report.blocks)}
     for name, figure in figures.items():
         drawn = all((folder / f"{name}.{kind}").is_file() for kind in ("png", "svg"))
         if name.startswith(own_figures) or not drawn:

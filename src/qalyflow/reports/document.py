@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -114,6 +114,7 @@ class Table:
     columns: Sequence[Column]
     note: str = ""
     printed: bool = True
+    subheads: dict[int, str] = field(default_factory=dict)  # across the table, before that row
 
     @property
     def length(self) -> int:
@@ -125,10 +126,10 @@ class Table:
 
     @property
     def printed_rows(self) -> list[list[str]]:
-        """As text. A first cell that repeats the one above it is left blank."""
+        """As text. A first cell that repeats the one above, under one subhead, is left blank."""
         rows = [[str(cell) for cell in row] for row in self.rows]
         for i in range(len(rows) - 1, 0, -1):
-            if rows[i][0] == rows[i - 1][0]:
+            if rows[i][0] == rows[i - 1][0] and i not in self.subheads:
                 rows[i][0] = ""
         return rows
 
@@ -140,7 +141,32 @@ class Figure:
     draw: Callable[[], Drawing]
 
 
-Block = Heading | Paragraph | Table | Figure
+@dataclass(frozen=True)
+class Row:
+    """Figures side by side, each with its own number and caption."""
+
+    figures: Sequence[Figure]
+
+
+@dataclass(frozen=True)
+class PageBreak:
+    """What follows starts a page."""
+
+
+@dataclass(frozen=True)
+class Contents:
+    """Where the table of contents goes. A long report without one has it at its start."""
+
+
+Block = Heading | Paragraph | Table | Figure | Row | PageBreak | Contents
+
+
+def figures_in(blocks: Iterable[Block]) -> Iterator[Figure]:
+    for block in blocks:
+        if isinstance(block, Row):
+            yield from block.figures
+        elif isinstance(block, Figure):
+            yield block
 
 
 @dataclass(frozen=True)
@@ -150,18 +176,24 @@ class Report:
     blocks: Sequence[Block] = field(default_factory=list)
 
     def numbered(self) -> Iterator[tuple[int, Block]]:
-        """The blocks that are printed, each with its number among those of its kind."""
+        """The printed blocks, each with its number in its kind. A row has its first figure's."""
         counts: Counter[type] = Counter()
         for block in self.blocks:
-            if isinstance(block, Table) and not (block.printed and block.rows):
-                continue
-            if isinstance(block, Table) and len(block.rows) > MOST_PRINTED_ROWS:
-                block = Table(
-                    block.name,
-                    block.caption,
-                    [Column(c.title, c.cells[:MOST_PRINTED_ROWS]) for c in block.columns],
-                    f"The first {MOST_PRINTED_ROWS} of {len(block.rows):,} rows; the workbook has "
-                    f"them all. {block.note}",
-                )
-            counts[type(block)] += 1
-            yield counts[type(block)], block
+            if isinstance(block, Row):
+                if block.figures:
+                    yield counts[Figure] + 1, block
+                counts[Figure] += len(block.figures)
+            elif not isinstance(block, Table) or (block.printed and block.length):
+                counts[type(block)] += 1
+                yield counts[type(block)], _shortened(block) if isinstance(block, Table) else block
+
+
+def _shortened(table: Table) -> Table:
+    if table.length <= MOST_PRINTED_ROWS:
+        return table
+    return replace(
+        table,
+        columns=[Column(c.title, c.cells[:MOST_PRINTED_ROWS]) for c in table.columns],
+        note=f"The first {MOST_PRINTED_ROWS} of {table.length:,} rows; the workbook has them all. "
+        + table.note,
+    )
