@@ -89,3 +89,22 @@ scenarios:
   early_waning:
     label: The effect wanes from year 2 to year 3
     set: {curves.pfs_drug.wanes.between: [2, 3], curves.os_drug.wanes.between: [2, 3]}
+
+report:
+  title: "A made-up cancer drug against chemotherapy: a cost-utility analysis"
+  background: >
+    Trials of cancer drugs end while many patients are still alive, so an economic evaluation
+    must extend their survival curves beyond the data.
+
+    This study shows how that is done, and how far the choice of curve moves the result.
+  analysis_plan: There was none. The study is a worked example.
+  setting: No real health system. Costs are in pounds only to give them a unit.
+  perspective: That of a payer. Only the costs of drugs and of care are counted.
+  outcome_valuation: The utilities are made up. Nobody was asked to value a health state.
+  costs: The costs are made up, and stand for no real tariff.
+  engagement: No patients, clinicians or payers took part.
+  discussion: >
+    Every input is made up, so the results say nothing of any real treatment.
+
+    A partitioned survival model extends progression-free and overall survival separately, so it
+    does not tie the risk of death to progression.

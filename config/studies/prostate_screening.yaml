@@ -24,60 +24,56 @@ strategies:
   by_risk_score: {label: "50–69, interval by genetic risk", set: {start_age: 50, interval: 2, low_risk_score: 0.5}}
 
 parameters:
-  # The policy
-  screening: {value: 1, label: Men are invited, source: Illustrative}
-  start_age: {value: 55, label: Age at the first invitation, source: Illustrative}
-  stop_age: {value: 69, label: Last age for an invitation, source: Illustrative}
-  interval: {value: 4, label: Years between invitations, source: Illustrative}
-  threshold: {value: 3, label: "PSA that leads to work-up, ng/mL", source: Illustrative}
-  attendance: {value: 0.75, label: Share who attend, distribution: beta(se=0.05), source: Illustrative}
-  attendance_reminded: {value: 0.9, label: Share who attend if reminded, distribution: beta(se=0.03), source: Illustrative}
-  second_test: {value: 0, label: MRI comes before biopsy, source: Illustrative}
-  low_psa: {value: 0, label: PSA below which the interval is longer, source: Illustrative}
-  low_psa_interval: {value: 6, label: Years between invitations after a low PSA, source: Illustrative}
-  low_risk_score: {value: -99, label: Risk score below which the interval is longer, source: Illustrative}
-  low_risk_interval: {value: 8, label: Years between invitations at low risk, source: Illustrative}
+  screening: {value: 1, label: Men are invited, source: Illustrative, group: Policy}
+  start_age: {value: 55, label: Age at the first invitation, source: Illustrative, group: Policy}
+  stop_age: {value: 69, label: Last age for an invitation, source: Illustrative, group: Policy}
+  interval: {value: 4, label: Years between invitations, source: Illustrative, group: Policy}
+  threshold: {value: 3, label: "PSA that leads to work-up, ng/mL", source: Illustrative, group: Policy}
+  attendance: {value: 0.75, label: Share who attend, distribution: beta(se=0.05), source: Illustrative, group: Policy}
+  attendance_reminded: {value: 0.9, label: Share who attend if reminded, distribution: beta(se=0.03), source: Illustrative, group: Policy}
+  second_test: {value: 0, label: MRI comes before biopsy, source: Illustrative, group: Policy}
+  low_psa: {value: 0, label: PSA below which the interval is longer, source: Illustrative, group: Policy}
+  low_psa_interval: {value: 6, label: Years between invitations after a low PSA, source: Illustrative, group: Policy}
+  low_risk_score: {value: -99, label: Risk score below which the interval is longer, source: Illustrative, group: Policy}
+  low_risk_interval: {value: 8, label: Years between invitations at low risk, source: Illustrative, group: Policy}
 
-  # Natural history
-  onset_rate: {value: 0.0009, label: Yearly rate of onset at 35, distribution: gamma(se=0.00015), source: Illustrative}
-  onset_growth: {value: 0.07, label: Yearly growth of the log onset rate, source: Illustrative}
-  risk_gradient: {value: 0.7, label: Log relative risk per unit of risk score, source: Illustrative}
-  metastasis_shape: {value: 1.5, label: Weibull shape of the time to metastasis, source: Illustrative}
-  metastasis_scale: {value: 28, label: "Weibull scale of the time to metastasis, years", distribution: gamma(se=3), source: Illustrative}
-  symptom_rate: {value: 0.025, label: "Rate of diagnosis by symptoms, localised", distribution: gamma(se=0.004), source: Illustrative}
-  metastatic_symptom_rate: {value: 0.6, label: "Further rate of diagnosis, metastatic", source: Illustrative}
-  log_psa_at_35: {value: -0.6, label: Mean log PSA at 35, source: Illustrative}
-  log_psa_sd: {value: 0.5, label: Spread of log PSA at 35, source: Illustrative}
-  psa_slope: {value: 0.025, label: Yearly rise of log PSA, source: Illustrative}
-  psa_slope_sd: {value: 0.01, label: Spread of that rise, source: Illustrative}
-  tumour_slope: {value: 0.16, label: Further yearly rise after onset, distribution: gamma(se=0.02), source: Illustrative}
-  tumour_slope_sd: {value: 0.5, label: Log spread of the further rise, source: Illustrative}
-  psa_noise: {value: 0.25, label: Test noise in log PSA, source: Illustrative}
+  onset_rate: {value: 0.0009, label: Yearly rate of onset at 35, distribution: gamma(se=0.00015), source: Illustrative, group: Natural history}
+  onset_growth: {value: 0.07, label: Yearly growth of the log onset rate, source: Illustrative, group: Natural history}
+  risk_gradient: {value: 0.7, label: Log relative risk per unit of risk score, source: Illustrative, group: Natural history}
+  metastasis_shape: {value: 1.5, label: Weibull shape of the time to metastasis, source: Illustrative, group: Natural history}
+  metastasis_scale: {value: 28, label: "Weibull scale of the time to metastasis, years", distribution: gamma(se=3), source: Illustrative, group: Natural history}
+  symptom_rate: {value: 0.025, label: "Rate of diagnosis by symptoms, localised", distribution: gamma(se=0.004), source: Illustrative, group: Natural history}
+  metastatic_symptom_rate: {value: 0.6, label: "Further rate of diagnosis, metastatic", source: Illustrative, group: Natural history}
+  log_psa_at_35: {value: -0.6, label: Mean log PSA at 35, source: Illustrative, group: Natural history}
+  log_psa_sd: {value: 0.5, label: Spread of log PSA at 35, source: Illustrative, group: Natural history}
+  psa_slope: {value: 0.025, label: Yearly rise of log PSA, source: Illustrative, group: Natural history}
+  psa_slope_sd: {value: 0.01, label: Spread of that rise, source: Illustrative, group: Natural history}
+  tumour_slope: {value: 0.16, label: Further yearly rise after onset, distribution: gamma(se=0.02), source: Illustrative, group: Natural history}
+  tumour_slope_sd: {value: 0.5, label: Log spread of the further rise, source: Illustrative, group: Natural history}
+  psa_noise: {value: 0.25, label: Test noise in log PSA, source: Illustrative, group: Natural history}
 
-  # Tests and treatment
-  second_test_sensitivity: {value: 0.85, label: Sensitivity of MRI, source: Illustrative}
-  second_test_specificity: {value: 0.75, label: Specificity of MRI, source: Illustrative}
-  biopsy_sensitivity: {value: 0.8, label: Sensitivity of biopsy, distribution: beta(se=0.04), source: Illustrative}
-  targeted_sensitivity: {value: 0.9, label: Sensitivity of biopsy after MRI, distribution: beta(se=0.03), source: Illustrative}
-  cure_localised: {value: 0.8, label: Chance of cure when localised, distribution: beta(se=0.04), source: Illustrative}
-  early_benefit: {value: 0.6, label: Chance that an early find improves treatment, distribution: beta(se=0.08), source: Illustrative}
-  survival_relapsed: {value: 10, label: Median years to death if not cured, source: Illustrative}
-  survival_metastatic: {value: 3.5, label: "Median years to death, metastatic", distribution: gamma(se=0.4), source: Illustrative}
-  palliative_years: {value: 0.75, label: Years of palliative care, source: Illustrative}
+  second_test_sensitivity: {value: 0.85, label: Sensitivity of MRI, source: Illustrative, group: Tests and treatment}
+  second_test_specificity: {value: 0.75, label: Specificity of MRI, source: Illustrative, group: Tests and treatment}
+  biopsy_sensitivity: {value: 0.8, label: Sensitivity of biopsy, distribution: beta(se=0.04), source: Illustrative, group: Tests and treatment}
+  targeted_sensitivity: {value: 0.9, label: Sensitivity of biopsy after MRI, distribution: beta(se=0.03), source: Illustrative, group: Tests and treatment}
+  cure_localised: {value: 0.8, label: Chance of cure when localised, distribution: beta(se=0.04), source: Illustrative, group: Tests and treatment}
+  early_benefit: {value: 0.6, label: Chance that an early find improves treatment, distribution: beta(se=0.08), source: Illustrative, group: Tests and treatment}
+  survival_relapsed: {value: 10, label: Median years to death if not cured, source: Illustrative, group: Tests and treatment}
+  survival_metastatic: {value: 3.5, label: "Median years to death, metastatic", distribution: gamma(se=0.4), source: Illustrative, group: Tests and treatment}
+  palliative_years: {value: 0.75, label: Years of palliative care, source: Illustrative, group: Tests and treatment}
 
-  # Costs and utilities
-  c_test: {value: 35, label: Cost of a PSA test, distribution: gamma(se=5), source: Illustrative}
-  c_second_test: {value: 400, label: Cost of MRI, source: Illustrative}
-  c_biopsy: {value: 700, label: Cost of a biopsy, distribution: gamma(se=100), source: Illustrative}
-  c_radical: {value: 12000, label: Cost of radical treatment, distribution: gamma(se=1500), source: Illustrative}
-  c_follow_up: {value: 250, label: Yearly cost of follow-up, source: Illustrative}
-  c_metastatic: {value: 9000, label: "Yearly cost, metastatic", distribution: gamma(se=1500), source: Illustrative}
-  c_palliative: {value: 30000, label: "Yearly cost, palliative care", source: Illustrative}
-  loss_biopsy: {value: 0.005, label: QALYs lost to a biopsy, source: Illustrative}
-  loss_radical: {value: 0.1, label: QALYs lost to radical treatment, source: Illustrative}
-  u_localised: {value: 0.97, label: "Utility, after radical treatment", distribution: beta(se=0.01), source: Illustrative}
-  u_metastatic: {value: 0.7, label: "Utility, metastatic", distribution: beta(se=0.05), source: Illustrative}
-  u_palliative: {value: 0.4, label: "Utility, palliative care", source: Illustrative}
+  c_test: {value: 35, label: Cost of a PSA test, distribution: gamma(se=5), source: Illustrative, group: Costs and utilities}
+  c_second_test: {value: 400, label: Cost of MRI, source: Illustrative, group: Costs and utilities}
+  c_biopsy: {value: 700, label: Cost of a biopsy, distribution: gamma(se=100), source: Illustrative, group: Costs and utilities}
+  c_radical: {value: 12000, label: Cost of radical treatment, distribution: gamma(se=1500), source: Illustrative, group: Costs and utilities}
+  c_follow_up: {value: 250, label: Yearly cost of follow-up, source: Illustrative, group: Costs and utilities}
+  c_metastatic: {value: 9000, label: "Yearly cost, metastatic", distribution: gamma(se=1500), source: Illustrative, group: Costs and utilities}
+  c_palliative: {value: 30000, label: "Yearly cost, palliative care", source: Illustrative, group: Costs and utilities}
+  loss_biopsy: {value: 0.005, label: QALYs lost to a biopsy, source: Illustrative, group: Costs and utilities}
+  loss_radical: {value: 0.1, label: QALYs lost to radical treatment, source: Illustrative, group: Costs and utilities}
+  u_localised: {value: 0.97, label: "Utility, after radical treatment", distribution: beta(se=0.01), source: Illustrative, group: Costs and utilities}
+  u_metastatic: {value: 0.7, label: "Utility, metastatic", distribution: beta(se=0.05), source: Illustrative, group: Costs and utilities}
+  u_palliative: {value: 0.4, label: "Utility, palliative care", source: Illustrative, group: Costs and utilities}
 
 tables:
   mortality: {kind: life_table, file: germany_mortality_2017.csv, source: "Human Mortality Database, Germany, 2017"}

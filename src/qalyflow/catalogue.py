@@ -87,7 +87,7 @@ def has_budget_impact(study: Any) -> bool:
 
 _DECISION = ("summary", "incremental")
 _CURVES = ("curves", "caps")
-EXACT_TABLES = (*_DECISION, "trace", "by_state", "accrual", *_CURVES)
+EXACT_TABLES = (*_DECISION, "trace", "by_state", "accrual", "transitions", *_CURVES)
 _COURSE = ("trace", "accrual", "transitions", "by_state", "layout", "diagram", "notes", "tree")
 _EPIDEMIOLOGY = ("by_age", "by_year", "events", "agreement", "cohort_trace")
 _PEOPLE = ("people", "paths", "spread", "density", "by_attribute", "convergence", "precision")

@@ -28,7 +28,8 @@ def stage_report(results: Results, stage: str) -> Report:
         warned.append(rounded)
     if STAGES[stage].runs_model:
         warned += perspective_blocks(results.study)
-    return Report(results.study.title, STAGES[stage].title, [*warned, *blocks])
+    own_title = results.study.spec.report.title if stage == "publication" else ""
+    return Report(own_title or results.study.title, STAGES[stage].title, [*warned, *blocks])
 
 
 def write_stage_report(

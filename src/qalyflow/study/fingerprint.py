@@ -7,6 +7,7 @@ from typing import Any
 from qalyflow.catalogue import STAGES, call, declared, needed_by
 from qalyflow.sources import Loaded, hash_value
 from qalyflow.study.patches import may_load_files
+from qalyflow.study.schema import FOR_PUBLICATION
 from qalyflow.study.study import Study
 
 _WORDS = {"label", "source"}
@@ -16,7 +17,7 @@ _CHANGES_NO_RESULT: dict[str, Any] = {"analyses": {"probabilistic": {"shard_draw
 
 
 def _without_words(study: Study, uncertain: bool) -> dict[str, Any]:
-    unread = _WORDS | (set() if uncertain else {"distribution", "range"})
+    unread = _WORDS | {"group"} | (set() if uncertain else {"distribution", "range"})
     return study.spec.model_dump(
         exclude={
             **_CHANGES_NO_RESULT,
@@ -88,7 +89,8 @@ def patches_with_files(_: Study, spec: dict[str, Any]) -> list[Any]:
 
 def report_hash(study: Study, stage: str) -> str:
     """What a report shows beyond its stage's tables."""
-    spec, own = study.spec.model_dump(exclude=_CHANGES_NO_RESULT), STAGES[stage]
+    unread = _CHANGES_NO_RESULT | ({} if stage == "publication" else FOR_PUBLICATION)
+    spec, own = study.spec.model_dump(exclude=unread), STAGES[stage]
     if own.report_reads:
         spec = {key: spec[key] for key in own.report_reads}
     elif stage != "publication":

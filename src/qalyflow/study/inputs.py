@@ -118,7 +118,8 @@ class Inputs:
         self._wanted: list[str] = []
         self._doubts: list[str] = []
         self.coefficients: list[Reading] = []
-        words = re.findall(r"\w+", spec.model_dump_json(exclude={"title", "description", "source"}))
+        prose = schema.FOR_PUBLICATION | dict.fromkeys(("title", "description", "source"), True)
+        words = re.findall(r"\w+", spec.model_dump_json(exclude=prose))
         self._known_words = tuple(sorted({word for word in words if not word.isascii()}))
         self.swaps = Swaps(document, spec, problems)
         self._read_tables(problems)

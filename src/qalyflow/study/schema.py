@@ -6,7 +6,7 @@ import json
 from collections.abc import Callable
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
 
 from qalyflow import limits
 from qalyflow.errors import InputError, Place
@@ -54,6 +54,19 @@ def _switch_or_labels(value: Any) -> Any:
     raise ValueError("this is neither true, false nor a list|list categories, as in [AA]")
 
 
+def _words(most: int) -> AfterValidator:
+    def check(text: str) -> str:
+        if len(text) > most:
+            raise ValueError(
+                f"this has {len(text):,} characters|shorten it to the limit of {most:,}"
+            )
+        return text.strip()
+
+    return AfterValidator(check)
+
+
+Prose = Annotated[Text, _words(limits.PROSE_CHARACTERS)]
+Title = Annotated[Text, _words(limits.HEADING_CHARACTERS)]
 People = Annotated[int, _count(1, limits.PEOPLE)]
 Draws = Annotated[int, _count(1, limits.DRAWS)]
 
@@ -92,6 +105,7 @@ class Parameter(Section):
     formula: Formula | None = Field(None, description="Derived afresh in every draw.")
     label: Text = ""
     source: Text = ""
+    group: Title = Field("", description="Its heading in the publication's tables.")
     distribution: str | None = Field(None, description="Such as `beta(se=0.02)`.")
     range: tuple[Formula, Formula] | None = Field(None, description="The tornado's bounds.")
 
@@ -386,6 +400,35 @@ class Scenario(Section):
     sweep: dict[str, Any] = Field({}, description="One or two paths: a list, or from, to, step.")
 
 
+class Report(Section):
+    """The authors' own paragraphs, for the publication report."""
+
+    title: Title = ""
+    authors: Prose = ""
+    abstract: Prose = ""
+    background: Prose = ""
+    analysis_plan: Prose = ""
+    setting: Prose = ""
+    perspective: Prose = ""
+    population: Prose = ""
+    comparators: Prose = ""
+    model: Prose = ""
+    horizon: Prose = ""
+    discounting: Prose = ""
+    assumptions: Prose = ""
+    outcome_measurement: Prose = ""
+    outcome_valuation: Prose = ""
+    costs: Prose = ""
+    prices: Prose = ""
+    heterogeneity: Prose = ""
+    distributional_effects: Prose = ""
+    engagement: Prose = ""
+    engagement_effect: Prose = ""
+    discussion: Prose = ""
+    funding: Prose = ""
+    conflicts: Prose = ""
+
+
 class StudyFile(Section):
     """A qalyflow study."""
 
@@ -416,6 +459,11 @@ class StudyFile(Section):
     calibration: Calibration | None = None
     analyses: Analyses = Analyses()
     scenarios: dict[str, Scenario] = {}
+    report: Report = Report()
+
+
+# What only the publication report reads, in the form that `model_dump` excludes.
+FOR_PUBLICATION: dict[str, Any] = {"report": True, "parameters": {"__all__": {"group"}}}
 
 
 def json_schema() -> str:

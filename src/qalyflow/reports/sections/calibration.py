@@ -7,6 +7,7 @@ from functools import partial
 
 import pandas as pd
 
+from qalyflow.reports.distribution_words import of_parameter
 from qalyflow.reports.document import (
     NOTHING,
     Block,
@@ -119,11 +120,11 @@ def _intervals(title: str, rows: pd.DataFrame, *names: str) -> Column:
 
 
 def _parameter_blocks(results: Results) -> Iterator[Block]:
-    tables, specs = results["calibration"], results.study.spec.parameters
+    tables, study = results["calibration"], results.study
     rows, modes = tables["estimates"], tables["modes"]
     columns = [
         texts("Parameter", map(results.label, rows["parameter"])),
-        texts("Prior", (specs[name].distribution or "joint" for name in rows["parameter"])),
+        texts("Prior", (of_parameter(study, name, with_mean=True) for name in rows["parameter"])),
         Column("Best fit", [rounded(value) for value in rows["best"]]),
         _intervals("Posterior mean (95% interval)", rows, "mean", "low", "high"),
     ]

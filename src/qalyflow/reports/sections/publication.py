@@ -3,24 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from string import ascii_uppercase
 
 from qalyflow.catalogue import STAGES, call, stages_of
-from qalyflow.economics.choice import Choice, Shift
 from qalyflow.reports import claims
-from qalyflow.reports.document import Block, Heading, Paragraph, Table, texts
-from qalyflow.reports.look import counted, listed
+from qalyflow.reports.document import Block, Contents, Heading, PageBreak, Paragraph, Table, texts
+from qalyflow.reports.look import counted
 from qalyflow.reports.sections import (
+    authors,
     breakdown,
     cheers,
+    convergence,
     course,
-    decision,
     deterministic,
     extrapolation,
     families,
+    formulas,
+    matrices,
     methods,
+    parameters,
     partition,
     probabilistic,
     scenarios,
+    summary,
+    sweeps,
     tree,
     univariate,
 )
@@ -30,9 +36,9 @@ from qalyflow.reports.sections.results import Results, notes, people_noun
 def blocks(results: Results) -> Iterator[Block]:
     look, base, draws = results.look, results["deterministic"], results["probabilistic"]
     has_tornado = len(results["univariate"]["tornado"]) > 0
-    yield from map(Paragraph, claims.idle_scenarios(results["scenarios"]["runs"]))
-    yield Heading("Findings")
-    yield from map(Paragraph, _findings(results, has_tornado))
+    yield from summary.blocks(results)
+    yield from (PageBreak(), Contents())
+    yield from authors.sections(results.study, "Abstract", "Introduction")
     yield from methods.blocks(results)
 
     yield Heading("Base case")
@@ -44,6 +50,7 @@ def blocks(results: Results) -> Iterator[Block]:
     if not results.missing_uncertainty:
         yield from probabilistic.uncertainty_blocks(look, draws)
         yield from partition.draw_blocks(results.study, look, draws)
+        yield from _convergence(results, "probabilistic", "Draws")
         if probabilistic.informs_choice(look, draws):
             yield Heading("Value of information", 2)
             yield from probabilistic.information_blocks(look, draws, results.label)
@@ -61,7 +68,7 @@ def blocks(results: Results) -> Iterator[Block]:
 
     yield Heading("Scenarios")
     yield from scenarios.comparison_blocks(results)
-    yield from (figure for _, (figure, _) in scenarios.sweeps(results))
+    yield from sweeps.figures(results)
     yield from families.blocks(results, 2)
 
     for stage in (STAGES[name] for name in stages_of(results.study)):
@@ -82,10 +89,29 @@ def blocks(results: Results) -> Iterator[Block]:
         yield from _simulated_check(results)
     else:
         yield from deterministic.agreement_blocks(look, base)
-    yield Heading("Reporting checklist")
-    yield cheers.checklist(results)
-    yield Heading("Reproducibility")
-    yield _provenance(results)
+    closing = ("Effect of engagement", "Discussion", "Funding", "Conflicts of interest")
+    yield from authors.sections(results.study, *closing)
+    yield from _appendices(results)
+
+
+def _appendices(results: Results) -> Iterator[Block]:
+    study = results.study
+    parts = {
+        "Parameters and input tables": [
+            parameters.full_table(study),
+            *parameters.data_blocks(study),
+        ],
+        "Transition probabilities": [*matrices.blocks(results)],
+        "Formulas": [*formulas.blocks(results)],
+        "Reporting checklist": [cheers.checklist(results)],
+        "Reproducibility": [_provenance(results)],
+    }
+    letters = iter(ascii_uppercase)
+    yield PageBreak()
+    for title, part in parts.items():
+        if any(not isinstance(block, Table) or block.length for block in part):
+            yield Heading(f"Appendix {next(letters)}. {title}")
+            yield from part
 
 
 def _base_case(results: Results) -> Iterator[Block]:
@@ -106,6 +132,7 @@ def _base_case(results: Results) -> Iterator[Block]:
     yield from deterministic.base_case_blocks(look, simulated)
     yield from map(Paragraph, notes(simulated, "fixed_people"))
     yield from deterministic.pairing_blocks(look, simulated)
+    yield from _convergence(results, "deterministic", "People")
     if has_course:
         yield from course.trace_blocks(look, simulated, "03")
     yield from deterministic.attribute_blocks(look, simulated)
@@ -126,26 +153,14 @@ def _simulated_check(results: Results) -> Iterator[Block]:
     yield from deterministic.attribute_blocks(look, tables)
 
 
-def _findings(results: Results, has_tornado: bool) -> Iterator[str]:
-    look, checks = results.look, results["publication"]["verification"]
-    exact, draws = results.exact_base_case, results["probabilistic"]
-    base = exact or results["deterministic"]
-    failed = checks["check"][checks["status"] == "failed"]
-    if len(failed):
-        yield (
-            "Do not rely on these results yet. Verification failed for:"
-            f" {listed(f'“{name}”' for name in failed)}."
-        )
-    yield decision.finding(look, base["incremental"]) if exact else deterministic.finding(results)
-    shift = Choice.of(base["incremental"]).shift_to(Choice.of(draws["incremental"]))
-    yield results.missing_uncertainty or claims.sentences(
-        "The probabilistic analysis favours another strategy." * (shift is Shift.CHANGES),
-        probabilistic.finding(look, draws),
-    )
-    robustness = [univariate.finding(results)] if has_tornado else []
-    robustness += [*univariate.threshold_sentences(results), scenarios.finding(results)]
-    if any(robustness):
-        yield " ".join(robustness).strip()
+def _convergence(results: Results, stage: str, unit: str) -> Iterator[Block]:
+    """The stage's own figure and verdict."""
+    tables = results[stage]
+    from_file = bool(notes(tables, "fixed_people"))
+    if tables["convergence"]["se"].any():
+        number = STAGES[stage].number
+        found = convergence.blocks(results.look, tables["convergence"], number, unit, from_file)
+        yield from (block for block in found if not isinstance(block, Table))
 
 
 def _provenance(results: Results) -> Table:

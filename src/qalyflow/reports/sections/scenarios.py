@@ -3,45 +3,34 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import partial
 
 import pandas as pd
 
 from qalyflow.economics.choice import Choice
 from qalyflow.reports import claims
-from qalyflow.reports.charts import draw_map
-from qalyflow.reports.curves import Panel, draw_panels, xy
 from qalyflow.reports.document import (
     Block,
-    Column,
-    Figure,
     Heading,
     Paragraph,
     Table,
-    rounded,
     texts,
 )
-from qalyflow.reports.look import Look
-from qalyflow.reports.sections import families
-from qalyflow.reports.sections.decision import increment_columns, increment_note
+from qalyflow.reports.sections import families, sweeps
+from qalyflow.reports.sections.decision import increment_note
 from qalyflow.reports.sections.results import Results, perspective_words
-from qalyflow.reports.text import distinct
+from qalyflow.reports.sections.sweeps import comparable, outcome_columns, scenario_labels
 from qalyflow.study.study import Study
-from qalyflow.study.variants import BASE_CASE, all_variants, corners, variants_of
+from qalyflow.study.variants import BASE_CASE, corners, variants_of
 
 
 def blocks(results: Results) -> Iterator[Block]:
     yield from map(Paragraph, claims.idle_scenarios(results["scenarios"]["runs"]))
     yield Heading("Scenarios")
     yield from comparison_blocks(results)
-    for label, sweep in sweeps(results):
-        yield Heading(label)
-        yield from sweep
+    if drawn := sweeps.figures(results):
+        yield Heading("Sweeps")
+        yield from (*drawn, *sweeps.tables(results))
     yield from families.blocks(results)
-
-
-def _labels(results: Results) -> dict[str, str]:
-    return distinct({variant.scenario: variant.label for variant in all_variants(results.study)})
 
 
 def _choices(runs: pd.DataFrame) -> dict[str, Choice]:
@@ -56,22 +45,8 @@ def _standing(choice: Choice, strategy: str) -> str:
     return "perhaps" if not choice.is_settled else "tied" if len(choice.leaders) > 1 else "yes"
 
 
-def _outcome_columns(look: Look, rows: pd.DataFrame) -> list[Column]:
-    if not look.compares:
-        return [
-            look.column(name, rows[name])
-            for name in (*look.outcomes(rows["life_years"]), *look.measures[2:])
-        ]
-    named = [look.names(rows["strategy"])] if len(look.compared) > 1 else []
-    return [*named, *increment_columns(look, rows, errors=False)]
-
-
-def _comparable(look: Look, runs: pd.DataFrame) -> pd.DataFrame:
-    return runs[runs["strategy"].isin(look.compared)]
-
-
 def finding(results: Results) -> str:
-    runs, labels = results["scenarios"]["runs"], _labels(results)
+    runs, labels = results["scenarios"]["runs"], scenario_labels(results)
     choices = _choices(runs)
     base = choices.pop(BASE_CASE)
     aside = ", sweeps aside" * bool((runs["parameter"] != "").any())
@@ -94,7 +69,7 @@ def _new_perspective(base: Study, patched: Study) -> list[str]:
 
 
 def comparison_blocks(results: Results) -> Iterator[Block]:
-    runs, labels, look = results["scenarios"]["runs"], _labels(results), results.look
+    runs, labels, look = results["scenarios"]["runs"], scenario_labels(results), results.look
     is_exact = claims.exact_rows(runs)
     solver = claims.solver_of_runs(runs, runs["scenario"].map(labels), "scenario")
     runs = runs[runs["parameter"] == ""]
@@ -111,8 +86,8 @@ def comparison_blocks(results: Results) -> Iterator[Block]:
         view = _new_perspective(results.study, patched[0])
         for text in [*view, *_new_notes(results.study, patched)]:
             yield Paragraph(f"In “{labels[name]}”: {text}")
-    rows = _comparable(look, runs)
-    columns = [texts("Scenario", rows["scenario"].map(labels)), *_outcome_columns(look, rows)]
+    rows = comparable(look, runs)
+    columns = [texts("Scenario", rows["scenario"].map(labels)), *outcome_columns(look, rows)]
     note = look.valuation + ", unless the scenario changes that" * look.has_effect + "."
     if len(look.compared) > 1:
         marks = [_standing(choices[row.scenario], row.strategy) for row in rows.itertuples()]
@@ -134,80 +109,3 @@ def comparison_blocks(results: Results) -> Iterator[Block]:
         columns,
         printed=False,
     )
-
-
-def _settings(rows: pd.DataFrame, suffix: str) -> pd.Series:
-    """The swept values as they are printed."""
-    values, typed = rows[f"value{suffix}"], rows[f"setting{suffix}"]
-    printed = values.map(lambda value: str(rounded(value, 8)))
-    return typed if values.isna().any() or printed.nunique() < typed.nunique() else printed
-
-
-def _sweep_doubts(choices: list[Choice]) -> str:
-    unsettled = sum(not choice.is_settled for choice in choices)
-    tied = sum(choice.is_settled and len(choice.leaders) > 1 for choice in choices)
-    return "".join(
-        f" At {count:,} of the {len(choices):,} points {what}."
-        for count, what in (
-            (unsettled, "Monte Carlo error leaves the choice open"),
-            (tied, "strategies tie for best"),
-        )
-        if count
-    )
-
-
-def sweeps(results: Results) -> Iterator[tuple[str, list[Block]]]:
-    runs, labels, look = results["scenarios"]["runs"], _labels(results), results.look
-    for number, (name, rows) in enumerate(
-        runs[runs["parameter"] != ""].groupby("scenario", sort=False), start=1
-    ):
-        rows = rows.assign(x=_settings(rows, ""), y=_settings(rows, "_2"))
-        paths = {"": rows["parameter"].iloc[0], "_2": rows["parameter_2"].iloc[0]}
-        axes = {suffix: results.label(path) for suffix, path in paths.items() if path}
-        shown, size = _comparable(look, rows), len(look.strategies)
-        runs_by_point = [rows.iloc[first : first + size] for first in range(0, len(rows), size)]
-        choices = [Choice.of(own) for own in runs_by_point]
-        if len(axes) == 1:
-            measure, numeric = look.against(look.decisive), rows["value"].notna().all()
-            points = xy(
-                shown.sort_values("value", kind="stable") if numeric else shown,
-                "value" if numeric else "x",
-                measure,
-            )
-            panel = Panel(look.title(measure), points, axes[""], from_zero=False, points=True)
-            against = f" against {look.comparator}" if look.compares else ""
-            caption = f"{labels[name]}: {look.name(measure).lower()}{against}."
-            draw = partial(draw_panels, look, [panel])
-        else:
-            cells = {
-                (own["y"].iloc[0], own["x"].iloc[0]): (
-                    choice.leaders[0] if look.compares else own[look.decisive].iloc[0]
-                )
-                for own, choice in zip(runs_by_point, choices, strict=True)
-            }
-            grid = pd.Series(cells).unstack().loc[rows["y"].unique(), rows["x"].unique()]
-            mapped = (
-                f"strategy with the {look.best()}"
-                if look.compares
-                else look.name(look.decisive).lower()
-            )
-            caption = f"{labels[name]}: the {mapped}."
-            draw = partial(draw_map, look, grid, *axes.values())
-        caption += _sweep_doubts(choices)
-        keys = [
-            (
-                texts(title, shown[f"setting{suffix}"])
-                if shown[f"value{suffix}"].isna().any()
-                else Column(title, [rounded(value, 8) for value in shown[f"value{suffix}"]])
-            )
-            for suffix, title in axes.items()
-        ]
-        columns = [*keys, *_outcome_columns(look, shown)]
-        table = Table(
-            f"06 Sweep {number}",
-            f"{labels[name]}: the values.",
-            columns,
-            increment_note(look, shown).strip(),
-            len(shown) <= 40,
-        )
-        yield labels[name], [Figure(f"06_sweep_{number}", caption, draw), table]

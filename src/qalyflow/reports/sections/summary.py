@@ -1,0 +1,120 @@
+"""The first page of the publication report: the finding, the decision table and two figures."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from qalyflow.economics.choice import Choice, Shift
+from qalyflow.economics.frontier import DOMINATED, FRONTIER
+from qalyflow.reports import claims
+from qalyflow.reports.document import (
+    NOTHING,
+    Block,
+    Cell,
+    Column,
+    Heading,
+    Paragraph,
+    Row,
+    Table,
+    numbers,
+    percent,
+)
+from qalyflow.reports.look import Look, listed
+from qalyflow.reports.sections import (
+    authors,
+    decision,
+    deterministic,
+    probabilistic,
+    scenarios,
+    univariate,
+)
+from qalyflow.reports.sections.results import Results
+
+MOST_ROWS = 10  # more would not fit the page
+
+
+def blocks(results: Results) -> Iterator[Block]:
+    checks = results["publication"]["verification"]
+    yield from map(Paragraph, claims.idle_scenarios(results["scenarios"]["runs"]))
+    if len(failed := checks["check"][checks["status"] == "failed"]):
+        yield Paragraph(
+            "Do not rely on these results yet. Verification failed for:"
+            f" {listed(f'“{name}”' for name in failed)}."
+        )
+    yield from authors.byline(results.study)
+    yield Heading("Summary")
+    yield from map(Paragraph, _findings(results))
+    yield _decision_table(results)
+    figures = []
+    if results.look.has_effect and not (
+        results.missing_uncertainty or claims.missing_choice_uncertainty(results["probabilistic"])
+    ):
+        figures.append(probabilistic.small_plane(results, "07_summary_plane"))
+    if len(results["univariate"]["tornado"]):
+        figures += filter(None, [univariate.small_tornado(results, "07_summary_tornado")])
+    if figures:
+        yield Row(figures)
+
+
+def _base_case(results: Results) -> pd.DataFrame:
+    return (results.exact_base_case or results["deterministic"])["incremental"]
+
+
+def _findings(results: Results) -> Iterator[str]:
+    look, base, draws = results.look, _base_case(results), results["probabilistic"]
+    is_exact = results.exact_base_case is not None
+    yield decision.finding(look, base) if is_exact else deterministic.finding(results)
+    shift = Choice.of(base).shift_to(Choice.of(draws["incremental"]))
+    uncertainty = results.missing_uncertainty or claims.sentences(
+        "The probabilistic analysis favours another strategy." * (shift is Shift.CHANGES),
+        probabilistic.finding(look, draws),
+    )
+    bounds = ""
+    if len(results["univariate"]["tornado"]):
+        runs = results["univariate"]["runs"]
+        bounds = claims.bounds_verdict(look, runs, results.parameter_labels)
+    yield claims.sentences(uncertainty, bounds, scenarios.finding(results))
+
+
+def _decision_table(results: Results) -> Table:
+    look, table = results.look, _base_case(results)
+    has_error, rows, notes = Choice.of(table).has_error, table, []
+    if len(table) > MOST_ROWS:
+        benefit = "net_benefit" if look.has_effect else "cost"
+        others = table.iloc[1:].sort_values(benefit, ascending=not look.has_effect, kind="stable")
+        rows = pd.concat([table.iloc[:1], others.head(MOST_ROWS - 1)])
+        notes.append(f"The comparator and the best {MOST_ROWS - 1} of {len(others)} others.")
+    if len(table) > 2:
+        rows = rows.sort_values(["cost", "qalys"], ascending=[True, False], kind="stable")
+    columns = [look.names(rows["strategy"])]
+    columns += [look.column(name, rows[name]) for name in ("cost", *look.effects)]
+    if len(table) == 2:
+        increments = decision.increment_columns(look, rows.iloc[1:], errors=False)
+        columns += [Column(one.title, [NOTHING, *one.cells]) for one in increments]
+        notes.append(decision.increment_note(look, rows.iloc[1:]).strip())
+    elif look.compares:
+        if look.has_effect:
+            columns.append(_frontier_icers(look, rows))
+            notes.append("Each ICER is against the next cheaper strategy on the frontier.")
+        measure = look.against(look.decisive)
+        columns.append(look.column(measure, rows[measure]))
+        notes.append(f"Increments are against {look.comparator}.")
+        draws = results["probabilistic"]
+        if not results.missing_uncertainty and probabilistic.informs_choice(look, draws):
+            curves = draws["acceptability"]
+            chances = curves[curves["wtp"] == look.willingness_to_pay].set_index("strategy")
+            shares = chances["probability"][rows["strategy"]]
+            columns.append(Column("Best in draws", [percent(share) for share in shares]))
+    notes.append("All are means of one run, with Monte Carlo error." * has_error)
+    return Table("07 Decision", "The base case, per person.", columns, claims.sentences(*notes))
+
+
+def _frontier_icers(look: Look, rows: pd.DataFrame) -> Column:
+    ratios = numbers(look.in_money("ICER", look.per_effect), rows["icer"])
+    cells: list[Cell] = [
+        ratio if status == FRONTIER else "Dominated" if status == DOMINATED else "Ext. dominated"
+        for ratio, status in zip(ratios.cells, rows["status"], strict=True)
+    ]
+    return Column(ratios.title, cells)
