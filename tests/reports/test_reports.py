@@ -1,10 +1,7 @@
 import base64
 import html
 import json
-import os
 import re
-import shutil
-import subprocess
 from xml.etree import ElementTree
 
 import docx
@@ -13,13 +10,14 @@ import openpyxl
 import pandas as pd
 import pytest
 from PIL import Image
+from printing import pages_of, print_html, print_word
 from support import SMALL, command, shipped
 
 import qalyflow
 from qalyflow.catalogue import STAGES, stages_of
 from qalyflow.reports import canvas
 from qalyflow.reports.build import stage_report, write_stage_report
-from qalyflow.reports.document import Figure, Number, numbers, rounded
+from qalyflow.reports.document import Figure, Number, figures_in, numbers, rounded
 from qalyflow.reports.sections.results import Results
 from qalyflow.study.patches import changes_from
 from qalyflow.study.study import load_study
@@ -111,20 +109,12 @@ def test_the_page_needs_nothing_else(published):
 
 @pytest.mark.parametrize("program", ["chromium", "soffice"])
 def test_a_real_browser_and_word_processor_open_the_report(published, tmp_path, program):
-    if not (shutil.which(program) and shutil.which("pdftotext")):
-        pytest.skip(f"needs {program} and pdftotext")
-    report, pdf = published[1] / "07_publication", tmp_path / "07_publication.pdf"
+    report = published[1] / "07_publication"
     if program == "chromium":
-        words = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run"]
-        words += ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-        words += ["--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={tmp_path}"]
-        words += ["--no-sandbox"] * (os.geteuid() == 0)  # as root it will not start otherwise
-        words += [f"--print-to-pdf={pdf}", report.with_suffix(".html").as_uri()]
+        pdf = print_html(report.with_suffix(".html"), tmp_path)
     else:
-        words = [f"-env:UserInstallation={tmp_path.as_uri()}", "--headless", "--convert-to", "pdf"]
-        words += ["--outdir", tmp_path, report.with_suffix(".docx")]
-    subprocess.run([program, *words], check=True, capture_output=True, timeout=120)
-    text = subprocess.run(["pdftotext", pdf, "-"], capture_output=True, text=True).stdout
+        (pdf,) = print_word([report.with_suffix(".docx")], tmp_path)
+    text = " ".join(" ".join(pages_of(pdf)).split())
     assert all(label in text for label in [*LABELS[:4], "Figure 10.", "Reproducibility"])
 
 
@@ -134,14 +124,14 @@ def test_the_formats_agree_with_each_other_and_with_the_stored_tables(published)
         (folder / "07_publication.html").read_text("utf-8"),
         docx.Document(folder / "07_publication.docx"),
     )
-    in_page = [html.unescape(cell) for cell in re.findall(r"<t[dh](?: [^>]*)?>(.*?)</t[dh]>", page)]
+    in_page = [
+        [html.unescape(re.sub("<.*?>", "", text)) for _, text in re.findall(pattern, page)]
+        for pattern in (r"<(t[dh])(?: [^>]*)?>(.*?)</\1>", r"<(caption|figcaption)>(.*?)</\1>")
+    ]
     assert in_page == [
-        cell.text for table in word.tables for row in table.rows for cell in row.cells
+        [p.text for p in word.element.xpath(f".//w:p[{which}]")]
+        for which in ("parent::w:tc[not(.//w:drawing)]", "w:pPr/w:pStyle/@w:val='Caption'")
     ]
-    captions = [
-        html.unescape(f"{a} {b}") for a, b in re.findall(r"caption><b>(.*?)</b> (.*?)</", page)
-    ]
-    assert captions == [p.text for p in word.paragraphs if p.style.name == "Caption"]
     assert [p.text for p in word.paragraphs if p.style.name == "Heading 1"][:2] == [
         "Findings",
         "Methods",
@@ -166,7 +156,7 @@ def test_figures_are_300_dpi_and_the_same_every_time(published, tmp_path):
 
 
 def test_nothing_is_clipped_or_overlaps_with_ten_strategies_and_long_names(published):
-    figures = [b for b in stage_report(published[0], "publication").blocks if isinstance(b, Figure)]
+    figures = list(figures_in(stage_report(published[0], "publication").blocks))
     assert len(figures) >= 10
     for figure in figures:
         with matplotlib.rc_context(canvas.STYLE):

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 MOST_PRINTED_ROWS = 250  # the workbook has them all
 NOTHING = "–"
+CONTENTS_DEPTH = 2
+LONG_HEADINGS, LONG_EXHIBITS = 4, 8  # a report with as many of both is long
 
 
 @dataclass(frozen=True)
@@ -175,10 +177,28 @@ class Report:
     subtitle: str
     blocks: Sequence[Block] = field(default_factory=list)
 
+    @property
+    def outline(self) -> list[tuple[int, Heading]]:
+        """The headings of the table of contents, each with its number among all headings."""
+        headings = (block for block in self.blocks if isinstance(block, Heading))
+        return [(n, one) for n, one in enumerate(headings, start=1) if one.level <= CONTENTS_DEPTH]
+
+    def _with_contents(self) -> list[Block]:
+        """A long report's contents come after its opening paragraphs, such as cautions."""
+        blocks, outline = list(self.blocks), self.outline
+        if not outline:
+            return [block for block in blocks if not isinstance(block, Contents)]
+        tables = sum(isinstance(block, Table) and block.printed for block in blocks)
+        exhibits = tables + len(list(figures_in(blocks)))
+        if len(outline) >= LONG_HEADINGS and exhibits >= LONG_EXHIBITS and Contents() not in blocks:
+            start = next(i for i, block in enumerate(blocks) if not isinstance(block, Paragraph))
+            blocks.insert(start, Contents())
+        return blocks
+
     def numbered(self) -> Iterator[tuple[int, Block]]:
         """The printed blocks, each with its number in its kind. A row has its first figure's."""
         counts: Counter[type] = Counter()
-        for block in self.blocks:
+        for block in self._with_contents():
             if isinstance(block, Row):
                 if block.figures:
                     yield counts[Figure] + 1, block

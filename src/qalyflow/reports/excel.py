@@ -81,7 +81,13 @@ class _LongTexts:
 
 
 def _flat(table: Table) -> Table:
-    return replace(table, columns=[part for column in table.columns for part in _split(column)])
+    """Subheads become a last column, so that rows can still be sorted and filtered."""
+    columns = [part for column in table.columns for part in _split(column)]
+    if table.subheads:
+        starts = (table.subheads.get(row) for row in range(table.length))
+        groups = itertools.accumulate(starts, lambda above, own: above if own is None else own)
+        columns.append(texts("Group", (group or "" for group in groups)))
+    return replace(table, columns=columns, subheads={})
 
 
 def _parts(table: Table) -> list[Table]:

@@ -1,57 +1,73 @@
-"""A report as a Word file, with real headings, tables and caption fields."""
+"""A report as a Word file, with real headings, tables, caption fields and table of contents."""
 
 from __future__ import annotations
 
 import os
-from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 import docx
 from docx.enum.style import WD_STYLE_TYPE
-from docx.enum.text import WD_ALIGN_PARAGRAPH
-from docx.oxml import OxmlElement
+from docx.enum.text import WD_ALIGN_PARAGRAPH, WD_TAB_ALIGNMENT, WD_TAB_LEADER
 from docx.oxml.ns import qn
 from docx.shared import Cm, Pt, RGBColor
 
-from qalyflow.reports.document import Figure, Heading, Paragraph, Report, Table
+from qalyflow.reports.document import (
+    CONTENTS_DEPTH,
+    Contents,
+    Figure,
+    Heading,
+    PageBreak,
+    Paragraph,
+    Report,
+    Row,
+    Table,
+)
+from qalyflow.reports.layout import PADDING, SIZES, TEXT_WIDTH
 from qalyflow.reports.text import printable
+from qalyflow.reports.word_parts import (
+    add_caption,
+    add_grid,
+    add_text,
+    element,
+    field,
+    field_end,
+    field_start,
+    text_run,
+)
+from qalyflow.reports.word_tables import add_table, style_name
 from qalyflow.storage import whole_file
 
-TEXT_WIDTH_CM = 17.0
-KEPT_TOGETHER_ROWS = 14
-MOST_COLUMNS = 63  # Word opens no file with a wider table
-COLUMNS_IN_A_PART = 8
+TALLEST_FIGURE = Cm(22)  # so that its caption fits the page too
 CURRENT_WORD = 15  # any lower version opens in compatibility mode
 
 
 def write_word(report: Report, path: Path, figures: Path) -> None:
     document = docx.Document()
     _set_up(document, report)
-    document.add_paragraph(printable(report.title), "Title")
-    document.add_paragraph(printable(report.subtitle), "Subtitle")
+    add_text(document, report.title, "Title")
+    add_text(document, report.subtitle, "Subtitle")
+    body, starts_page = document.element.body, False
     for number, block in report.numbered():
+        start = len(body) - 1  # the section's settings stay last
         if isinstance(block, Heading):
-            document.add_heading(printable(block.text), block.level)
+            _add_heading(document, number, block)
         elif isinstance(block, Paragraph):
-            document.add_paragraph(printable(block.text))
+            add_text(document, block.text)
         elif isinstance(block, Figure):
-            _add_figure(document, number, block, figures)
-        else:
-            _add_table(document, number, block)
-    last = document.paragraphs[-1]
-    if not last.runs:  # Word needs a paragraph after a table, but it must not start a blank page
-        spacing = last.paragraph_format
-        spacing.space_before, spacing.space_after, spacing.line_spacing = Pt(0), Pt(0), Pt(1)
+            _add_figure(document, document.add_paragraph(), number, block, figures, TEXT_WIDTH)
+        elif isinstance(block, Row):
+            _add_row(document, number, block, figures)
+        elif isinstance(block, Contents):
+            _add_contents(document, report.outline)
+        elif isinstance(block, Table):
+            add_table(document, number, block)
+        if starts_page and start < len(body) - 1:  # a break of its own could leave a blank page
+            next(body[start].iter(qn("w:p"))).get_or_add_pPr().pageBreakBefore_val = True
+        starts_page = isinstance(block, PageBreak)
     with whole_file(path) as partial:
         document.save(str(partial))
-
-
-def _element(tag: str, **attributes: object) -> Any:
-    return OxmlElement(
-        f"w:{tag}", {qn(f"w:{name}"): str(value) for name, value in attributes.items()}
-    )
 
 
 def _date() -> datetime:
@@ -74,23 +90,32 @@ def _set_up(document: Any, report: Report) -> None:
     section.left_margin = section.right_margin = section.top_margin = section.bottom_margin = Cm(2)
     footer = section.footer.paragraphs[0]
     footer.alignment = WD_ALIGN_PARAGRAPH.CENTER
-    _add_field(footer, "PAGE", 1)
+    footer._p.extend(field("PAGE", 1))
+    _set_styles(document.styles)
 
-    styles = document.styles
-    for name in ("Table Text", "Table Number", "Table Note"):
-        styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH).base_style = styles["Normal"]
-    styles["Table Number"].paragraph_format.alignment = WD_ALIGN_PARAGRAPH.RIGHT
-    for name, size, colour, before, after in (
-        ("Normal", 10.5, "222222", 0, 7),
-        ("Title", 22, "332288", 0, 4),
-        ("Subtitle", 13, "555555", 0, 10),
-        ("Heading 1", 15, "332288", 18, 6),
-        ("Heading 2", 12, "332288", 14, 4),
-        ("Caption", 9.5, "222222", 8, 8),
-        ("Table Text", 8.5, "222222", 1.5, 1.5),
-        ("Table Number", 8.5, "222222", 1.5, 1.5),
-        ("Table Note", 8.5, "555555", 3, 8),
-    ):
+
+def _set_styles(styles: Any) -> None:
+    looks = {
+        "Normal": (10.5, "222222", 0, 7),
+        "Title": (22, "332288", 0, 4),
+        "Subtitle": (13, "555555", 0, 10),
+        "Heading 1": (15, "332288", 18, 6),
+        "Heading 2": (12, "332288", 14, 4),
+        "TOC Heading": (15, "332288", 18, 6),
+        "toc 1": (10.5, "222222", 4, 0),
+        "toc 2": (10, "222222", 0, 0),
+        "Caption": (9.5, "222222", 8, 6),
+        "Table Note": (8.5, "555555", 3, 8),
+        "Table End": (1, "555555", 0, 8),  # Word needs a paragraph after a table
+    } | {
+        style_name(is_numeric, size): (size, "222222", 1.5, 1.5)
+        for is_numeric in (False, True)
+        for size in SIZES
+    }
+    for name, (size, colour, before, after) in looks.items():
+        if name not in styles:
+            added = styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH, builtin=name.startswith("toc"))
+            added.base_style = styles["Normal"]
         style = styles[name]
         for themed in style.element.xpath(".//w:rFonts"):  # a theme's font would win over ours
             themed.getparent().remove(themed)
@@ -99,111 +124,55 @@ def _set_up(document: Any, report: Report) -> None:
         spacing = style.paragraph_format
         spacing.space_before, spacing.space_after = Pt(before), Pt(after)
         spacing.line_spacing = 1.1 if name == "Normal" else 1.0
-    styles["Caption"].font.bold = False
+    for size in SIZES:
+        styles[style_name(True, size)].paragraph_format.alignment = WD_ALIGN_PARAGRAPH.RIGHT
+    styles["Normal"].paragraph_format.widow_control = True
+    styles["Caption"].font.bold, styles["Caption"].paragraph_format.keep_together = False, True
+    styles["toc 1"].font.bold, styles["toc 2"].paragraph_format.left_indent = True, Cm(0.5)
+    for name in ("toc 1", "toc 2"):
+        stops = styles[name].paragraph_format.tab_stops
+        stops.add_tab_stop(Pt(TEXT_WIDTH), WD_TAB_ALIGNMENT.RIGHT, WD_TAB_LEADER.DOTS)
 
 
-def _add_field(paragraph: Any, instruction: str, value: int, bold: bool = False) -> None:
-    run = paragraph.add_run(str(value))
-    run.bold = bold
-    code = _element("instrText")
-    code.text = instruction
-    for part in (
-        _element("fldChar", fldCharType="begin"),
-        code,
-        _element("fldChar", fldCharType="separate"),
-    ):
-        before = paragraph.add_run()
-        before.bold = bold
-        before.element.append(part)
-        run.element.addprevious(before.element)
-    paragraph.add_run().element.append(_element("fldChar", fldCharType="end"))
+def _bookmark(number: int) -> str:
+    return f"_Toc{number:09}"
 
 
-def _add_caption(document: Any, kind: str, number: int, text: str) -> Any:
-    paragraph = document.add_paragraph(style="Caption")
-    paragraph.add_run(f"{kind} ").bold = True
-    _add_field(paragraph, f"SEQ {kind} \\* ARABIC", number, bold=True)
-    paragraph.add_run(". ").bold = True
-    paragraph.add_run(printable(text))
-    return paragraph
+def _add_heading(document: Any, number: int, heading: Heading) -> None:
+    start = element("bookmarkStart", id=number, name=_bookmark(number))
+    paragraph = document.add_heading(level=heading.level)
+    paragraph._p.extend([start, text_run(heading.text), element("bookmarkEnd", id=number)])
 
 
-def _add_figure(document: Any, number: int, figure: Figure, folder: Path) -> None:
-    paragraph = document.add_paragraph()
+def _add_contents(document: Any, outline: list[tuple[int, Heading]]) -> None:
+    """Entries are links. Pages depend on the reader's fonts, so updating the field adds them."""
+    add_text(document, "Contents", "TOC Heading")
+    for index, (number, heading) in enumerate(outline):
+        entry = document.add_paragraph(style=f"toc {heading.level}")._p
+        if index == 0:
+            entry.extend(field_start(f'TOC \\o "1-{CONTENTS_DEPTH}" \\h \\z'))
+        entry.append(element("hyperlink", text_run(heading.text), anchor=_bookmark(number)))
+    add_text(document, "", "Table End")._p.append(field_end())
+
+
+def _add_figure(
+    parent: Any, paragraph: Any, number: int, figure: Figure, folder: Path, room: float
+) -> None:
     paragraph.alignment = WD_ALIGN_PARAGRAPH.CENTER
-    paragraph.paragraph_format.keep_with_next = True
-    paragraph.paragraph_format.space_after = Pt(0)
+    paragraph.paragraph_format.space_after, paragraph.paragraph_format.line_spacing = Pt(0), 1.0
     picture = paragraph.add_run().add_picture(str(folder / f"{figure.name}.png"))
-    shrink = min(Cm(22) / picture.height, 1)
+    shrink = min(TALLEST_FIGURE / picture.height, Pt(room) / picture.width, 1)
     picture.width, picture.height = int(picture.width * shrink), int(picture.height * shrink)
     paragraph._p.xpath(".//wp:docPr")[0].set("descr", printable(figure.caption))
-    _add_caption(document, "Figure", number, figure.caption)
+    # In a cell, this would tie the whole row to what follows it.
+    paragraph.paragraph_format.keep_with_next = paragraph._p.getparent().tag != qn("w:tc")
+    add_caption(parent, "Figure", number, figure.caption)
 
 
-def _column_widths(rows: list[list[str]]) -> list[float]:
-    """Each gets room for its longest word, and shares the rest by the length of its cells."""
-    least, wanted = [], []
-    for title, *cells in zip(*rows, strict=True):
-        word = max(len(word) for text in (title, *cells) for word in text.split(" "))
-        least.append(0.45 + 0.16 * min(word, 26))
-        wanted.append(
-            max(0.45 + 0.15 * min(max(len(title) // 2, *map(len, cells)), 70) - least[-1], 0.05)
-        )
-    spare = TEXT_WIDTH_CM - sum(least)
-    if spare > sum(wanted):  # all fit on one line
-        least, wanted, spare = (
-            [a + b for a, b in zip(least, wanted, strict=True)],
-            least,
-            spare - sum(wanted),
-        )
-    shares = wanted if spare > 0 else least
-    return [own + spare * share / sum(shares) for own, share in zip(least, shares, strict=True)]
-
-
-def _add_table(document: Any, number: int, table: Table) -> None:
-    _add_caption(document, "Table", number, table.caption).paragraph_format.keep_with_next = True
-    if len(table.columns) <= MOST_COLUMNS:
-        _add_grid(document, table)
-        return
-    first, *others = table.columns
-    for start in range(0, len(others), COLUMNS_IN_A_PART):
-        stop = start + COLUMNS_IN_A_PART
-        note = table.note if stop >= len(others) else "More columns follow."
-        _add_grid(document, replace(table, columns=[first, *others[start:stop]], note=note))
-
-
-def _add_grid(document: Any, table: Table) -> None:
-    rows = [[column.title for column in table.columns], *table.printed_rows]
-    grid = document.add_table(0, len(table.columns))
-    grid.autofit = False
-    borders = _element("tblBorders")
-    for side, size, colour in (
-        ("top", 10, "222222"),
-        ("bottom", 10, "222222"),
-        ("insideH", 2, "DDDDDD"),
-    ):
-        borders.append(_element(side, val="single", sz=size, color=colour))
-    grid._tbl.xpath("./w:tblPr/w:tblLayout")[0].addprevious(borders)
-    for column, width in zip(grid.columns, _column_widths(rows), strict=True):
-        column.width = Cm(width)
-    # By id: python-docx would search all styles for each cell.
-    styles = ["TableNumber" if column.is_numeric else "TableText" for column in table.columns]
-    for index, texts in enumerate(rows):
-        row = grid.add_row()
-        settings = row._tr.get_or_add_trPr()
-        settings.append(_element("cantSplit"))
-        if index == 0:
-            settings.append(_element("tblHeader"))
-        is_last = index == len(rows) - 1
-        keep = (len(rows) <= KEPT_TOGETHER_ROWS or index < 3 or is_last) and (
-            table.note or not is_last
-        )
-        for cell, style, text in zip(row.cells, styles, texts, strict=True):
-            paragraph = cell.paragraphs[0]
-            paragraph._p.style = style
-            paragraph.add_run(printable(text)).bold = index == 0 or None
-            if keep:
-                paragraph.paragraph_format.keep_with_next = True
-            if index == 0:
-                cell._tc.get_or_add_tcPr().append(_element("shd", val="clear", fill="F0F0F4"))
-    document.add_paragraph(printable(table.note), "Table Note")
+def _add_row(document: Any, first: int, row: Row, folder: Path) -> None:
+    width = TEXT_WIDTH / len(row.figures)
+    cells = add_grid(document, [width] * len(row.figures), PADDING).add_row()
+    cells._tr.get_or_add_trPr().append(element("cantSplit"))
+    for number, (cell, figure) in enumerate(zip(cells.cells, row.figures, strict=True), first):
+        _add_figure(cell, cell.paragraphs[0], number, figure, folder, width - 2 * PADDING)
+    add_text(document, "", "Table End")
