@@ -70,6 +70,31 @@ def tornado(runs: pd.DataFrame, deviations: Mapping[tuple[str, str], np.ndarray]
     )
 
 
+def icer_bars(runs: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """Bars of the ICER from one strategy's `runs`, and the parameters that can have none.
+
+    A ratio from another quadrant of the plane means something else, so it shares no axis.
+    """
+    base = runs[runs["bound"] == "base"].iloc[0]
+    middle, rows, leaving = base["pairwise_icer"], [], []
+    for name, own in runs[runs["bound"] != "base"].groupby("parameter", sort=False):
+        ends = own.set_index("bound").loc[["low", "high"]]
+        if (ends["quadrant"] != base["quadrant"]).any() or ends["pairwise_icer"].isna().any():
+            leaving.append(str(name))
+            continue
+        # The rounding of a small difference between large totals is large beside the ratio.
+        sizes = (abs(base[m] / base[f"incremental_{m}"]) for m in ("cost", "qalys"))
+        noise = ROUNDING * abs(middle) * (1 + sum(sizes))
+        low, high = (middle if abs(v - middle) <= noise else v for v in ends["pairwise_icer"])
+        one_sided = np.sign(low - middle) * np.sign(high - middle) > 0
+        rows.append(
+            (name, *ends["value"], middle, low, high, np.ptp([middle, low, high]), one_sided)
+        )
+    columns = ["parameter", "low", "high", "base", "at_low", "at_high", "swing", "one_sided"]
+    table = pd.DataFrame(rows, columns=columns)
+    return table.sort_values("swing", ascending=False, kind="stable", ignore_index=True), leaving
+
+
 def thresholds(
     net_benefit: Callable[[float], np.ndarray], low: float, high: float, is_exact: bool = False
 ) -> list[tuple[float, int, int]]:

@@ -24,6 +24,8 @@ from qalyflow.reports.text import printable
 from qalyflow.storage import whole_file
 
 WIDTH = 6.6  # inches: the text of an A4 page
+HALF_WIDTH = 3.2  # of each of two figures side by side
+SMALL_PRINT = 6.5  # points
 INK, FAINT = "#222222", "#999999"
 STYLE: Any = {
     "font.size": 8.5,
@@ -108,29 +110,36 @@ class Ticks(Formatter):
 
 
 def frame(
-    count: int, height: float, legend: Sequence[Any] = (), columns: int = 0
+    count: int, height: float, legend: Sequence[Any] = (), columns: int = 0, width: float = WIDTH
 ) -> tuple[Drawing, list[Axes]]:
     """A figure of `count` panels, each `height` inches, above a legend."""
     columns = columns or (2 if count == 4 else min(count, 3))
-    rows = math.ceil(count / columns)
+    rows, is_small = math.ceil(count / columns), width < WIDTH
     longest = max((len(handle.get_label()) for handle in legend), default=1)
-    across = max(min(len(legend), 100 // (min(longest, 42) + 8)), 1)
-    labels = [wrap(handle.get_label(), 42) for handle in legend]
+    letters, most = (60, 22 if len(legend) > 3 else 48) if is_small else (100, 42)
+    across = max(min(len(legend), letters // (min(longest, most) + 8)), 1)
+    labels = [wrap(handle.get_label(), most) for handle in legend]
     lines = sum(label.count("\n") + 1 for label in labels)
-    drawing = Drawing(
-        (WIDTH, rows * height + 0.3 + 0.18 * math.ceil(lines / across)), layout="constrained"
-    )
+    below = (0.13 if is_small else 0.18) * math.ceil(lines / across)
+    drawing = Drawing((width, rows * height + 0.3 + below), layout="constrained")
     panels = [drawing.add_subplot(rows, columns, index + 1) for index in range(count)]
     for axes in panels:
         for axis, ticks in (
-            (axes.xaxis, (6, 4, 3)[columns - 1]),
+            (axes.xaxis, 4 if is_small else (6, 4, 3)[columns - 1]),
             (axes.yaxis, 5 if columns == 1 else 4),
         ):
             axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 2.5, 5, 10]))
             axis.set_major_formatter(Ticks())
         axes.grid(axis="y")
+        if is_small:
+            axes.tick_params(labelsize=SMALL_PRINT)
+            axes.xaxis.label.set_fontsize(SMALL_PRINT + 1)
+            axes.yaxis.label.set_fontsize(SMALL_PRINT + 1)
     if legend:
-        drawing.legend(legend, labels, loc="outside lower center", ncols=across)
+        tight: dict[str, Any] = {"fontsize": SMALL_PRINT, "columnspacing": 1, "labelspacing": 0.3}
+        drawing.legend(
+            legend, labels, loc="outside lower center", ncols=across, **(tight if is_small else {})
+        )
     return drawing, panels
 
 
@@ -150,6 +159,10 @@ def strategy_key(look: Look, strategies: Iterable[str], points: bool = False) ->
 
 def reference_line(label: str, dashes: Any = "--") -> Line2D:
     return Line2D([], [], color=INK, linewidth=0.8, linestyle=dashes, label=label)
+
+
+def row_height(labels: Sequence[str]) -> float:
+    return 0.08 + 0.115 * max(label.count("\n") + 1 for label in labels)
 
 
 def label_rows(axes: Axes, labels: Sequence[str]) -> None:

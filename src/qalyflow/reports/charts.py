@@ -1,4 +1,4 @@
-"""The field's own figures: frontier, plane, tornado, bars and the map of best strategies."""
+"""The field's own figures: frontier, plane, bars and the map of best strategies."""
 
 from __future__ import annotations
 
@@ -13,21 +13,24 @@ from matplotlib.figure import Figure as Drawing
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from qalyflow.economics.frontier import FRONTIER
+from qalyflow.economics.frontier import FRONTIER, ROUNDING
 from qalyflow.formulas.distributions import Z_95
 from qalyflow.reports.canvas import (
     FAINT,
     INK,
+    WIDTH,
     Ticks,
     frame,
     label_rows,
     reference_line,
+    row_height,
     strategy_key,
     wrap,
 )
 from qalyflow.reports.look import PALETTE, Look
 
 MOST_POINTS = 6000
+LEAST_FOR_ELLIPSE = 20  # draws; fewer say little of a covariance
 
 
 def _plane_axes(axes: Axes, look: Look) -> None:
@@ -78,14 +81,42 @@ def draw_frontier(look: Look, table: pd.DataFrame) -> Drawing:
     return drawing
 
 
-def draw_plane(look: Look, draws: pd.DataFrame) -> Drawing:
-    legend = [*strategy_key(look, look.compared, points=True), reference_line(look.threshold)]
-    drawing, (axes,) = frame(1, 3.6, legend if look.compares else [])
+def ellipse(x: np.ndarray, y: np.ndarray) -> np.ndarray | None:
+    """The outline that holds 95% of a normal cloud with these moments; none for a line or a dot."""
+    points = np.array([x, y], dtype=float)
+    if len(x) < LEAST_FOR_ELLIPSE or not np.isfinite(points).all():
+        return None
+    spread = points.std(axis=1, ddof=1)
+    if (spread <= ROUNDING * np.abs(points).max(axis=1)).any():
+        return None
+    correlation = np.corrcoef(points)[0, 1]
+    if abs(correlation) > 1 - 1e-9:
+        return None
+    angle, radius = np.linspace(0, 2 * np.pi, 181), np.sqrt(-2 * np.log(0.05))
+    unit = np.cos([angle, angle - np.arccos(correlation)])
+    return points.mean(axis=1) + radius * spread * unit.T
+
+
+def clouds(look: Look, draws: pd.DataFrame) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    """Each compared strategy's draws on the plane."""
     axis = "qalys" if look.compares else look.effects[0]  # increments are gains
     wide = draws.pivot(index="draw", columns="strategy", values=[axis, "cost"])
     first = next(iter(look.strategies))
-    for key in look.compared:
-        x, y = (wide[name][key] - look.compares * wide[name][first] for name in (axis, "cost"))
+
+    def along(name: str, key: str) -> np.ndarray:
+        values = (wide[name][key] - look.compares * wide[name][first]).to_numpy()
+        # What moves all strategies alike leaves only rounding in their difference.
+        is_constant = np.ptp(values) <= ROUNDING * wide[name][key].abs().max()
+        return np.full_like(values, values.mean()) if is_constant else values
+
+    return {key: (along(axis, key), along("cost", key)) for key in look.compared}
+
+
+def draw_plane(look: Look, draws: pd.DataFrame, width: float = WIDTH) -> Drawing:
+    legend = [*strategy_key(look, look.compared, points=True), reference_line(look.threshold)]
+    is_small = width < WIDTH
+    drawing, (axes,) = frame(1, 2.2 if is_small else 3.6, legend * look.compares, width=width)
+    for key, (x, y) in clouds(look, draws).items():
         shown = slice(MOST_POINTS // len(look.compared))
         style: dict[str, Any] = {
             "color": look.colour(key),
@@ -93,9 +124,9 @@ def draw_plane(look: Look, draws: pd.DataFrame) -> Drawing:
             "linestyle": "none",
         }
         axes.plot(
-            x.iloc[shown],
-            y.iloc[shown],
-            markersize=2.8,
+            x[shown],
+            y[shown],
+            markersize=1.8 if is_small else 2.8,
             markeredgewidth=0,
             alpha=0.45,
             rasterized=True,
@@ -110,43 +141,12 @@ def draw_plane(look: Look, draws: pd.DataFrame) -> Drawing:
             zorder=5,
             **style,
         )
+        if (outline := ellipse(x, y)) is not None:
+            dark: Any = tuple(0.7 * part for part in to_rgb(look.colour(key)))
+            axes.plot(*outline.T, color=dark, linewidth=0.9, zorder=4)
     _plane_axes(axes, look)
-    return drawing
-
-
-def _row_height(labels: Sequence[str]) -> float:
-    return 0.08 + 0.115 * max(label.count("\n") + 1 for label in labels)
-
-
-def draw_tornado(
-    look: Look, strategy: str, measure: str, bars: pd.DataFrame, labels: list[str]
-) -> Drawing:
-    dark = look.colour(strategy)
-    light: Any = tuple(0.55 + 0.45 * part for part in to_rgb(dark))
-    legend = [Patch(color=light, label="Parameter low"), Patch(color=dark, label="Parameter high")]
-    has_errors = "swing_se" in bars and (bars[["at_low_se", "at_high_se"]] > 0).any(axis=None)
-    whiskers = [Line2D([], [], color=INK, marker="|", label="95% Monte Carlo interval")]
-    labels = [wrap(label, 56) for label in labels]
-    drawing, (axes,) = frame(
-        1,
-        0.4 + len(bars) * _row_height(labels),
-        [*legend, reference_line("Base case", "-"), *whiskers * bool(has_errors)],
-    )
-    base = bars["base"].iloc[0]
-    for row, bar in enumerate(bars.itertuples()):
-        ends = [(bar.at_low - base, light), (bar.at_high - base, dark)]
-        for length, colour in sorted(ends, key=lambda end: -abs(end[0])):  # the shorter on top
-            axes.barh(row, length, 0.65, base, color=colour)
-    for end, offset in (("at_low", -0.12), ("at_high", 0.12)) if has_errors else ():
-        rows, reach = np.arange(len(bars)) + offset, Z_95 * bars[f"{end}_se"]
-        axes.errorbar(
-            bars[end], rows, xerr=reach, fmt="none", color=INK, linewidth=0.7, capsize=1.5
-        )
-    axes.axvline(base, color=INK, linewidth=0.8)
-    axes.use_sticky_edges = False
-    label_rows(axes, labels)
-    axes.locator_params(axis="x", nbins=4)
-    axes.set_xlabel(look.title(look.against(measure)))
+    if is_small:
+        axes.set(xlabel=wrap(axes.get_xlabel(), 42), ylabel=wrap(axes.get_ylabel(), 32))
     return drawing
 
 
@@ -154,7 +154,7 @@ def draw_bars(
     labels: Sequence[str], values: Sequence[float], x_label: str, errors: pd.Series | None = None
 ) -> Drawing:
     labels = [wrap(label, 48) for label in labels]
-    drawing, (axes,) = frame(1, 0.4 + len(labels) * _row_height(labels))
+    drawing, (axes,) = frame(1, 0.4 + len(labels) * row_height(labels))
     axes.barh(range(len(labels)), values, 0.65, color=PALETTE[-1] if errors is None else FAINT)
     if errors is not None:
         reach = Z_95 * errors.to_numpy()
@@ -173,7 +173,7 @@ def draw_by_strategy(
     """A panel of bars for each quantity."""
     labels = [wrap(look.strategies[key], 32) for key in strategies]
     columns = min(len(panels), 2)
-    drawing, all_axes = frame(len(panels), 0.6 + len(labels) * _row_height(labels), columns=columns)
+    drawing, all_axes = frame(len(panels), 0.6 + len(labels) * row_height(labels), columns=columns)
     for index, (axes, (title, values)) in enumerate(zip(all_axes, panels.items(), strict=True)):
         axes.barh(range(len(labels)), values, 0.7, color=[look.colour(key) for key in strategies])
         label_rows(axes, [""] * len(labels) if index % columns else labels)

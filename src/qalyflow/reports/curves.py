@@ -46,9 +46,12 @@ def xy(table: pd.DataFrame, x: str, y: str, error: str | None = None) -> pd.Data
 
 
 def draw_panels(
-    look: Look, panels: Sequence[Panel], y_label: str = "", dashed: str = ""
+    look: Look, panels: Sequence[Panel], y_label: str = "", dashed: str = "", shared: bool = False
 ) -> Drawing:
-    """`dashed` names the dashed lines: those under the data, or the marks."""
+    """`dashed` names the dashed lines: those under the data, or the marks.
+
+    `shared` panels have the same scales, which for shares run from 0 to 100%.
+    """
     panels = panels[:MOST_PANELS]
     shown = {key for panel in panels for key in panel.rows["strategy"].unique()}
     legend = strategy_key(look, [key for key in look.strategies if key in shown and look.compares])
@@ -66,6 +69,15 @@ def draw_panels(
             axes.set_title(wrap(panel.title, (90, 42, 24)[columns - 1]))
         if not one_x_label or index >= (len(panels) - 1) // columns * columns:
             axes.set_xlabel(wrap(panel.x_label, (90, 42, 24)[columns - 1]))
+    if shared:
+        across, up = (
+            (min(low for low, _ in ends), max(high for _, high in ends))
+            for ends in ([a.get_xlim() for a in all_axes], [a.get_ylim() for a in all_axes])
+        )
+        for axes in all_axes:
+            axes.set(xlim=across, ylim=(-0.02, 1.02) if panels[0].percent else up)
+            if panels[0].percent:
+                axes.set_yticks(np.linspace(0, 1, 5))
     if y_label:
         drawing.supylabel(wrap(y_label, 32 if len(panels) <= 3 else 70), ma="center")
     return drawing

@@ -11,7 +11,8 @@ from qalyflow.economics.choice import Choice
 from qalyflow.economics.frontier import benefit_rounding
 from qalyflow.economics.information import LEAST_DRAWS
 from qalyflow.reports import claims
-from qalyflow.reports.charts import draw_bars, draw_plane
+from qalyflow.reports.canvas import HALF_WIDTH, WIDTH
+from qalyflow.reports.charts import clouds, draw_bars, draw_plane, ellipse
 from qalyflow.reports.curves import Panel, draw_panels, xy
 from qalyflow.reports.document import (
     Block,
@@ -181,10 +182,7 @@ def uncertainty_blocks(look: Look, tables: Tables) -> Iterator[Block]:
     if not look.has_effect:
         yield from _cheapest_blocks(look, tables)
         return
-    caption = (
-        f"The cost-effectiveness plane{against}. Each dot is a draw; the outlined marks are means."
-    )
-    yield Figure("04_plane", caption, partial(draw_plane, look, tables["draws"]))
+    yield plane(look, tables, "04_plane")
     if not look.compares:
         return
 
@@ -206,7 +204,9 @@ def uncertainty_blocks(look: Look, tables: Tables) -> Iterator[Block]:
         "04_acceptability",
         "The probability that each strategy is best, with ties shared. The frontier shows it only"
         " for the strategy with the highest mean net benefit.",
-        partial(draw_panels, look, panels, "Probability of being best", look.threshold),
+        partial(
+            draw_panels, look, panels, "Probability of being best", look.threshold, shared=True
+        ),
     )
     columns = [numbers(axis, curves["wtp"]), look.names(curves["strategy"])]
     columns += [
@@ -214,6 +214,21 @@ def uncertainty_blocks(look: Look, tables: Tables) -> Iterator[Block]:
     ]
     columns += [numbers(look.in_money("Expected loss"), curves["expected_loss"])]
     yield Table("04 Acceptability", "Acceptability and expected loss.", columns, printed=False)
+
+
+def plane(look: Look, tables: Tables, name: str, width: float = WIDTH) -> Figure:
+    against = f", against {look.comparator}" * look.compares
+    drawn = any(ellipse(*cloud) is not None for cloud in clouds(look, tables["draws"]).values())
+    caption = claims.sentences(
+        f"The cost-effectiveness plane{against}. Each dot is a draw; the outlined marks are means.",
+        "An ellipse would hold 95% of the draws if they were normal." * drawn,
+    )
+    return Figure(name, caption, partial(draw_plane, look, tables["draws"], width))
+
+
+def small_plane(results: Results, name: str) -> Figure:
+    """To stand beside another figure, for a study that has an effect and uncertain draws."""
+    return plane(results.look, results["probabilistic"], name, HALF_WIDTH)
 
 
 def _cheapest_blocks(look: Look, tables: Tables) -> Iterator[Block]:

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 
 import pandas as pd
 
 from qalyflow.economics.choice import Shift, errors_allowed
 from qalyflow.economics.frontier import best_strategy
+from qalyflow.economics.sensitivity import icer_bars
 from qalyflow.reports import claims
-from qalyflow.reports.charts import draw_tornado
+from qalyflow.reports.canvas import HALF_WIDTH, WIDTH
 from qalyflow.reports.document import (
     Block,
     Column,
@@ -21,11 +22,15 @@ from qalyflow.reports.document import (
     rounded,
     texts,
 )
-from qalyflow.reports.look import counted
+from qalyflow.reports.look import counted, listed
 from qalyflow.reports.sections.decision import ERRORS
 from qalyflow.reports.sections.results import Results
+from qalyflow.reports.tornado import Tornado, draw_tornado
 
 MOST_BARS = 15
+MOST_SMALL_BARS = 6
+LEAST_SWING = 0.01  # of the widest: a narrower bar hides under the line of the base case
+ONE_SIDED = "† Both bounds fall on one side of the base case."
 MOST_TORNADOES = 3
 _REMARKS = {
     Shift.STAYS: [],
@@ -127,28 +132,118 @@ def _of(results: Results, strategy: str) -> str:
 
 
 def tornado_figures(results: Results, strategy: str, *measures: str) -> Iterator[Block]:
-    look = results.look
+    """The tornado of net benefit is followed by that of the ICER, where there is one."""
+    prefix = f"05_tornado_{list(results.look.strategies).index(strategy) + 1}"
     for measure in measures:
-        every = _bars(results, strategy, measure)
-        bars = every[every["swing"] > 0].head(MOST_BARS)
-        if bars.empty:
-            continue
-        labels = [
-            f"{results.label(bar.parameter)} ({rounded(bar.low)}\u00a0to\u00a0{rounded(bar.high)})"
-            + " †" * bar.one_sided
-            for bar in bars.itertuples()
-        ]
-        caption = f"Tornado: {look.name(look.against(measure))}{_of(results, strategy)}."
-        if len(bars) < len(every):
-            shown, verb = counted(len(bars), "parameter"), "moves" if len(bars) == 1 else "move"
-            caption += f" The {shown} of {len(every)} that {verb} it most."
-        caption += " † Both bounds fall on one side of the base case." * bool(
-            bars["one_sided"].any()
+        if figure := _tornado(results, strategy, measure, f"{prefix}_{measure}"):
+            yield figure
+        if measure == "net_benefit" and results.look.compares:
+            yield from _icer_blocks(results, strategy, f"{prefix}_icer")
+
+
+def small_tornado(results: Results, name: str) -> Figure | None:
+    """Of the leading strategy, to stand beside another figure."""
+    if results["univariate"]["tornado"].empty:
+        return None
+    return _tornado(results, leading_strategy(results), results.look.decisive, name, is_small=True)
+
+
+def _tornado(
+    results: Results, strategy: str, measure: str, name: str, is_small: bool = False
+) -> Figure | None:
+    look, every = results.look, _bars(results, strategy, measure)
+    bars = _visible(every, MOST_SMALL_BARS if is_small else MOST_BARS)
+    if bars.empty:
+        return None
+    shown = look.against(measure)
+    in_money = measure in ("cost", "net_benefit")
+    amount = look.money if in_money else lambda value: str(rounded(value))
+    turns = look.compares and measure == look.decisive
+    tornado = Tornado(
+        bars,
+        _short_labels(results, bars) if is_small else _labels(results, bars),
+        look.colour(strategy),
+        look.title(shown),
+        amount(bars["base"].iloc[0]),
+        (0.0, "Break-even") if turns else None,
+    )
+    caption = claims.sentences(
+        f"Tornado: {look.name(shown)}{_of(results, strategy)}.",
+        _left_out(every, bars, amount),
+        ONE_SIDED * bool(bars["one_sided"].any() and not is_small),
+        _whiskers(bars) if _has_error(results, strategy, measure) and not is_small else "",
+    )
+    return Figure(name, caption, partial(draw_tornado, tornado, HALF_WIDTH if is_small else WIDTH))
+
+
+def _icer_blocks(results: Results, strategy: str, name: str) -> Iterator[Block]:
+    look, runs = results.look, results["univariate"]["runs"]
+    runs = runs[runs["strategy"] == strategy]
+    base, of = runs[runs["bound"] == "base"].iloc[0], _of(results, strategy)
+    if pd.isna(base["pairwise_icer"]):
+        return
+    every, leaving = icer_bars(runs)
+    left = ""
+    if leaving:
+        left = (
+            "Left out, since at a bound the result leaves its quadrant of the plane and the ratio"
+            f" changes its meaning: {listed(f'“{results.label(name)}”' for name in leaving)}."
         )
-        if _has_error(results, strategy, measure):
-            caption += f" {_whiskers(bars)}"
-        name = f"05_tornado_{list(look.strategies).index(strategy) + 1}_{measure}"
-        yield Figure(name, caption, partial(draw_tornado, look, strategy, measure, bars, labels))
+    bars = _visible(every, MOST_BARS)
+    if bars.empty:
+        if leaving:
+            yield Paragraph(f"There is no tornado of the ICER{of}. {left}")
+        return
+    tornado = Tornado(
+        bars,
+        _labels(results, bars),
+        look.colour(strategy),
+        look.in_money("ICER", look.per_effect),
+        look.money(base["pairwise_icer"]),
+        (look.willingness_to_pay, look.threshold),
+    )
+    drawn = runs[runs["parameter"].isin(["", *bars["parameter"]])]
+    caption = claims.sentences(
+        f"Tornado: ICER{of}.",
+        "The strategy saves money and does less good, so a higher ratio favours it."
+        * bool(base["incremental_qalys"] < 0),
+        left,
+        _left_out(every, bars, look.money, also=bool(leaving)),
+        ONE_SIDED * bool(bars["one_sided"].any()),
+        "The ratios have a Monte Carlo error, which is not drawn."
+        * _has_error(results, strategy, "net_benefit"),
+        "Some are unreliable: a difference in them could be that error alone."
+        * bool((claims.open_signs(look, drawn) != "").any()),
+    )
+    yield Figure(name, caption, partial(draw_tornado, tornado))
+
+
+def _visible(bars: pd.DataFrame, most: int) -> pd.DataFrame:
+    return bars[bars["swing"] > LEAST_SWING * bars["swing"].max()].head(most)
+
+
+def _left_out(
+    every: pd.DataFrame, bars: pd.DataFrame, amount: Callable[[float], str], also: bool = False
+) -> str:
+    rest = every["swing"].drop(bars.index)
+    if rest.empty:
+        return ""
+    size = f"a swing of at most {amount(rest.max())}" if rest.max() > 0 else "no effect on it"
+    return f"{'Also left' if also else 'Left'} out: {counted(len(rest), 'parameter')} with {size}."
+
+
+def _labels(results: Results, bars: pd.DataFrame) -> list[str]:
+    return [
+        f"{results.label(bar.parameter)} ({rounded(bar.low)}\u00a0to\u00a0{rounded(bar.high)})"
+        + "\u00a0†" * bar.one_sided
+        for bar in bars.itertuples()
+    ]
+
+
+def _short_labels(results: Results, bars: pd.DataFrame) -> list[str]:
+    """Cut in the middle, since labels that begin alike differ at their ends."""
+    labels = map(results.label, bars["parameter"])
+    return [text if len(text) <= 62 else f"{text[:34]}… {text[-22:]}" for text in labels]
 
 
 def _whiskers(bars: pd.DataFrame) -> str:
