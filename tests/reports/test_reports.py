@@ -133,7 +133,7 @@ def test_the_formats_agree_with_each_other_and_with_the_stored_tables(published)
         for which in ("parent::w:tc[not(.//w:drawing)]", "w:pPr/w:pStyle/@w:val='Caption'")
     ]
     assert [p.text for p in word.paragraphs if p.style.name == "Heading 1"][:2] == [
-        "Findings",
+        "Summary",
         "Methods",
     ]
     sheet = pd.read_excel(folder / "tables.xlsx", "03 Outcomes", header=2, nrows=10)

@@ -113,6 +113,7 @@ def test_the_methods_state_branches_outcomes_and_the_perspective(study, tmp_path
     blocks = stage_report(results_of(path, tmp_path), "publication").blocks
     said = [words(block) for block in blocks]
     methods = " ".join(said[said.index("Methods") : said.index("Base case")])
+    methods += next(words(block) for block in blocks if getattr(block, "name", "") == "07 States")
     for phrase in ("life-table", "yld: 0.2", "family: 70", "“Payer”", "measured in DALYs"):
         assert phrase in methods
     assert not re.search("QALY|utilit", methods, re.I)

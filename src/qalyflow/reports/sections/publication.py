@@ -96,7 +96,7 @@ def blocks(results: Results) -> Iterator[Block]:
 
 def _appendices(results: Results) -> Iterator[Block]:
     study = results.study
-    parts = {
+    parts: dict[str, list[Block]] = {
         "Parameters and input tables": [
             parameters.full_table(study),
             *parameters.data_blocks(study),
