@@ -28,19 +28,15 @@ def of_parameter(study: Study, name: str, with_mean: bool = False) -> str:
     value = parameters.base[name]
     if name in parameters.posterior and spec.value:  # whose base value is now the best fit
         value = constant(spec.value, _NOWHERE, {"dt": study.timing.dt})
-    known = certain_values(study) | {name: value}
+    read = {n: v for n, v in parameters.base.items() if n in spec.distribution}
+    known = {n: v for n, v in read.items() if not parameters.drawn_into(n)} | {name: value}
     return in_words(spec.distribution, known, value if with_mean else None)
 
 
-def certain_values(study: Study) -> dict[str, float]:
-    """Of the parameters that are the same in every draw and strategy."""
-    parameters = study.parameters
-    return {
-        name: value
-        for name, value in parameters.base.items()
-        if not parameters.drawn_into(name)
-        and all(own[name] == value for own in parameters.by_strategy())
-    }
+def shared_values(study: Study) -> dict[str, float]:
+    """The base values that no strategy changes."""
+    strategies, base = study.parameters.by_strategy(), study.parameters.base
+    return {n: value for n, value in base.items() if all(own[n] == value for own in strategies)}
 
 
 def in_words(text: str, known: Mapping[str, float], mean: float | None = None) -> str:

@@ -109,7 +109,7 @@ def _population(study: Study, noun: str, is_exact: bool) -> Iterator[Block]:
         f"The base case {who}{origin}, the same in"
         f" every strategy{', but for the attributes that a strategy changes' * (len(values) > 1)}."
     )
-    known = distribution_words.certain_values(study)
+    known = distribution_words.shared_values(study)
     drawn = {
         name: distribution_words.in_words(attribute.text, known)
         for name, attribute in population.attributes.items()

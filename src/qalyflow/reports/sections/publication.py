@@ -7,7 +7,16 @@ from string import ascii_uppercase
 
 from qalyflow.catalogue import STAGES, call, stages_of
 from qalyflow.reports import claims
-from qalyflow.reports.document import Block, Contents, Heading, PageBreak, Paragraph, Table, texts
+from qalyflow.reports.document import (
+    Block,
+    Contents,
+    Figure,
+    Heading,
+    PageBreak,
+    Paragraph,
+    Table,
+    texts,
+)
 from qalyflow.reports.look import counted
 from qalyflow.reports.sections import (
     authors,
@@ -102,6 +111,7 @@ def _appendices(results: Results) -> Iterator[Block]:
             *parameters.data_blocks(study),
         ],
         "Transition probabilities": [*matrices.blocks(results)],
+        "Subgroups": _subgroups(results, Table),
         "Formulas": [*formulas.blocks(results)],
         "Reporting checklist": [cheers.checklist(results)],
         "Reproducibility": [_provenance(results)],
@@ -109,9 +119,9 @@ def _appendices(results: Results) -> Iterator[Block]:
     letters = iter(ascii_uppercase)
     yield PageBreak()
     for title, part in parts.items():
-        if any(not isinstance(block, Table) or block.length for block in part):
+        if any(not isinstance(block, Table) or (block.printed and block.length) for block in part):
             yield Heading(f"Appendix {next(letters)}. {title}")
-            yield from part
+        yield from part
 
 
 def _base_case(results: Results) -> Iterator[Block]:
@@ -135,7 +145,7 @@ def _base_case(results: Results) -> Iterator[Block]:
     yield from _convergence(results, "deterministic", "People")
     if has_course:
         yield from course.trace_blocks(look, simulated, "03")
-    yield from deterministic.attribute_blocks(look, simulated)
+    yield from _subgroups(results, Figure)
     yield from tree.blocks(results, "deterministic", "03", 2)
     yield from extrapolation.blocks(results.study, look, simulated, "03", 2)
 
@@ -150,7 +160,12 @@ def _simulated_check(results: Results) -> Iterator[Block]:
     yield from deterministic.agreement_blocks(look, tables)
     if results["publication"]["exact_summary"].isna().any(axis=None):
         yield from breakdown.count_blocks(look, tables, "03")
-    yield from deterministic.attribute_blocks(look, tables)
+    yield from _subgroups(results, Figure)
+
+
+def _subgroups(results: Results, kind: type[Figure | Table]) -> list[Block]:
+    found = deterministic.attribute_blocks(results.look, results["deterministic"])
+    return [block for block in found if isinstance(block, kind)]
 
 
 def _convergence(results: Results, stage: str, unit: str) -> Iterator[Block]:

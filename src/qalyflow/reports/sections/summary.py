@@ -32,7 +32,9 @@ from qalyflow.reports.sections import (
 )
 from qalyflow.reports.sections.results import Results
 
-MOST_ROWS = 10  # more would not fit the page
+# More would not fit the page.
+MOST_ROWS = 6
+MOST_STRATEGIES_WITH_ROBUSTNESS = 4
 
 
 def blocks(results: Results) -> Iterator[Block]:
@@ -71,6 +73,9 @@ def _findings(results: Results) -> Iterator[str]:
         "The probabilistic analysis favours another strategy." * (shift is Shift.CHANGES),
         probabilistic.finding(look, draws),
     )
+    if len(look.strategies) > MOST_STRATEGIES_WITH_ROBUSTNESS:
+        yield uncertainty
+        return
     bounds = ""
     if len(results["univariate"]["tornado"]):
         runs = results["univariate"]["runs"]
@@ -82,10 +87,11 @@ def _decision_table(results: Results) -> Table:
     look, table = results.look, _base_case(results)
     has_error, rows, notes = Choice.of(table).has_error, table, []
     if len(table) > MOST_ROWS:
-        benefit = "net_benefit" if look.has_effect else "cost"
-        others = table.iloc[1:].sort_values(benefit, ascending=not look.has_effect, kind="stable")
-        rows = pd.concat([table.iloc[:1], others.head(MOST_ROWS - 1)])
-        notes.append(f"The comparator and the best {MOST_ROWS - 1} of {len(others)} others.")
+        rows = _leading_rows(look, table)
+        which = (
+            "the best others, those on the frontier first" if look.has_effect else "the cheapest"
+        )
+        notes.append(f"The comparator and {which} ({MOST_ROWS} of {len(table)}).")
     if len(table) > 2:
         rows = rows.sort_values(["cost", "qalys"], ascending=[True, False], kind="stable")
     columns = [look.names(rows["strategy"])]
@@ -109,6 +115,13 @@ def _decision_table(results: Results) -> Table:
             columns.append(Column("Best in draws", [percent(share) for share in shares]))
     notes.append("All are means of one run, with Monte Carlo error." * has_error)
     return Table("07 Decision", "The base case, per person.", columns, claims.sentences(*notes))
+
+
+def _leading_rows(look: Look, table: pd.DataFrame) -> pd.DataFrame:
+    others = table.iloc[1:].sort_values(look.decisive, ascending=not look.has_effect, kind="stable")
+    if look.has_effect:
+        others = others.sort_values("status", key=lambda status: status != FRONTIER, kind="stable")
+    return pd.concat([table.iloc[:1], others.head(MOST_ROWS - 1)])
 
 
 def _frontier_icers(look: Look, rows: pd.DataFrame) -> Column:
