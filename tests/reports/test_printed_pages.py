@@ -39,7 +39,7 @@ def by_strategy(name, count, *spread):
         numbers(f"Undiscounted {i}", *([(c + 7 * i) * s for c in COSTS] for s in (-1, *spread)))
         for i in range(count)
     ]
-    names, status = texts("Strategy", STRATEGIES), texts("Status", ["extendedly dominated"] * 10)
+    names, status = texts("Strategy", STRATEGIES), texts("Status", ["Illustrative"] * 10)
     return Table(name, f"{name} costs.", [names, *columns, status], "A note.")
 
 
@@ -106,10 +106,11 @@ def test_word_with_the_metrics_of_calibri(written, tmp_path):
     assert_well_printed(pages_of(pdf))
 
 
-def test_word_without_them_where_narrower_columns_would_break_numbers(written, tmp_path):
-    fonts = list(Path(matplotlib.get_data_path(), "fonts", "ttf").glob("DejaVuSans[.-]*"))
+@pytest.mark.parametrize("family", ["DejaVuSans", "DejaVuSerif"])
+def test_word_without_them_where_narrower_columns_would_break_numbers(written, tmp_path, family):
+    fonts = list(Path(matplotlib.get_data_path(), "fonts", "ttf").glob(f"{family}[.-]*"))
     pdf, narrow = print_word([written / "report.docx", written / "narrow.docx"], tmp_path, fonts)
-    assert "DejaVuSans" in fonts_of(pdf) and "Carlito" not in fonts_of(pdf)
+    assert family in fonts_of(pdf) and "Carlito" not in fonts_of(pdf)
     assert_well_printed(pages_of(pdf))
     assert any(re.fullmatch(r"\(?−?[\d,]+\)?", word) for word in broken(pages_of(narrow)))
 

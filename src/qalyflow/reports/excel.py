@@ -84,9 +84,10 @@ def _flat(table: Table) -> Table:
     """Subheads become a last column, so that rows can still be sorted and filtered."""
     columns = [part for column in table.columns for part in _split(column)]
     if table.subheads:
-        starts = (table.subheads.get(row) for row in range(table.length))
-        groups = itertools.accumulate(starts, lambda above, own: above if own is None else own)
-        columns.append(texts("Group", (group or "" for group in groups)))
+        groups = [""]
+        for row in range(table.length):
+            groups.append(table.subheads.get(row, groups[-1]))
+        columns.append(texts("Group", groups[1:]))
     return replace(table, columns=columns, subheads={})
 
 

@@ -20,6 +20,8 @@ KEPT_TOGETHER_ROWS = 14
 LONGEST_WORD = 24.0  # ems. A longer one, such as a web address, has to break
 PROSE_WIDTH, PROSE_LINES = 10.0, 3  # a text gets this many ems, unless it takes fewer lines
 WIDEST_WANTED = 36.0  # ems
+GAP = 0.7  # ems more before a column of text that follows one of numbers
+STAND_INS = ("DejaVuSans", "DejaVuSerif")  # the widest that commonly replace a missing font
 SLACK = 1.02  # for kerning and rounding
 
 # The hyphen of -3 or 1e-05, after which a word processor or a browser would break the line.
@@ -41,12 +43,11 @@ class Part:
 
 
 @cache
-def _letter_width(letter: str, bold: bool) -> float:
-    """In DejaVu Sans, the widest font that commonly stands in for a missing one."""
+def _letter_width(letter: str, face: str) -> float:
     from matplotlib import get_data_path
     from matplotlib.font_manager import get_font
 
-    font = get_font(Path(get_data_path(), "fonts", "ttf", f"DejaVuSans{'-Bold' * bold}.ttf"))
+    font = get_font(Path(get_data_path(), "fonts", "ttf", f"{face}.ttf"))
     if not font.get_char_index(ord(letter)):
         return 1.3 if unicodedata.east_asian_width(letter) in "WF" else 1.0
     font.set_size(100, 72)
@@ -54,7 +55,9 @@ def _letter_width(letter: str, bold: bool) -> float:
 
 
 def ems(text: str, bold: bool = False) -> float:
-    return SLACK * sum(_letter_width(letter, bold) for letter in printable(text) if letter != "\n")
+    letters = printable(text).replace("\n", " ")
+    faces = (family + "-Bold" * bold for family in STAND_INS)
+    return SLACK * max(sum(_letter_width(letter, face) for letter in letters) for face in faces)
 
 
 def must_break(word: str) -> bool:
@@ -64,28 +67,41 @@ def must_break(word: str) -> bool:
 
 @dataclass(frozen=True)
 class _Need:
-    """A column's widths in ems: the least it can have, and that at which no cell wraps."""
+    """A column's widths in ems: the least it can have, and that at which few cells wrap."""
 
     least: float
     wanted: float
 
     @classmethod
-    def of(cls, column: Column) -> _Need:
-        cells = set(map(str, column.cells))
+    def of(cls, column: Column, printed: Sequence[str], is_indented: bool) -> _Need:
+        cells = {text: ems(text) for text in set(printed)}
         widest_word = max(
             PROSE_WIDTH if must_break(word) else ems(word, bold)
             for texts, bold in (([column.title], True), (cells, False))
             for text in texts
             for word in _BREAKS.split(printable(text))
         )
-        longest, title = max(map(ems, cells), default=0), ems(column.title, bold=True)
+        longest, title = max(cells.values(), default=0), ems(column.title, bold=True)
         least = max(widest_word, min(max(longest, title / 2) / PROSE_LINES, PROSE_WIDTH), 1)
-        return cls(least, max(least, min(max(longest, title / 2), WIDEST_WANTED)))
+        # Better that a few long cells wrap than that every row of another column does.
+        usual = min(longest, 2 * sum(cells[text] for text in printed) / (len(printed) or 1))
+        wanted = max(least, min(max(usual, title / 2), WIDEST_WANTED))
+        return cls(least + GAP * is_indented, wanted + GAP * is_indented)
+
+
+def follows_numbers(table: Table) -> list[bool]:
+    """For each column, whether its text would run into the numbers at its left."""
+    numeric = [column.is_numeric for column in table.columns]
+    return [left and not own for left, own in zip([False, *numeric], numeric, strict=False)]
 
 
 def fitted(table: Table) -> list[Part]:
     """The table whole, or in parts that each repeat the columns that name its rows."""
-    needs = [_Need.of(column) for column in table.columns]
+    rows, indented = table.printed_rows, follows_numbers(table)
+    needs = [
+        _Need.of(column, [row[index] for row in rows], indented[index])
+        for index, column in enumerate(table.columns)
+    ]
     for size in SIZES:
         if _least_width(needs, size) <= TEXT_WIDTH:
             return [Part(table, _widths(needs, size), size)]

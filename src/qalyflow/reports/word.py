@@ -24,7 +24,7 @@ from qalyflow.reports.document import (
     Row,
     Table,
 )
-from qalyflow.reports.layout import PADDING, SIZES, TEXT_WIDTH
+from qalyflow.reports.layout import GAP, PADDING, SIZES, TEXT_WIDTH
 from qalyflow.reports.text import printable
 from qalyflow.reports.word_parts import (
     add_caption,
@@ -108,8 +108,8 @@ def _set_styles(styles: Any) -> None:
         "Table Note": (8.5, "555555", 3, 8),
         "Table End": (1, "555555", 0, 8),  # Word needs a paragraph after a table
     } | {
-        style_name(is_numeric, size): (size, "222222", 1.5, 1.5)
-        for is_numeric in (False, True)
+        style_name(kind, size): (size, "222222", 1.5, 1.5)
+        for kind in ("Text", "Number", "Indented")
         for size in SIZES
     }
     for name, (size, colour, before, after) in looks.items():
@@ -125,7 +125,8 @@ def _set_styles(styles: Any) -> None:
         spacing.space_before, spacing.space_after = Pt(before), Pt(after)
         spacing.line_spacing = 1.1 if name == "Normal" else 1.0
     for size in SIZES:
-        styles[style_name(True, size)].paragraph_format.alignment = WD_ALIGN_PARAGRAPH.RIGHT
+        styles[style_name("Number", size)].paragraph_format.alignment = WD_ALIGN_PARAGRAPH.RIGHT
+        styles[style_name("Indented", size)].paragraph_format.left_indent = Pt(GAP * size)
     styles["Normal"].paragraph_format.widow_control = True
     styles["Caption"].font.bold, styles["Caption"].paragraph_format.keep_together = False, True
     styles["toc 1"].font.bold, styles["toc 2"].paragraph_format.left_indent = True, Cm(0.5)

@@ -5,15 +5,15 @@ from __future__ import annotations
 from typing import Any
 
 from qalyflow.reports.document import Table
-from qalyflow.reports.layout import PADDING, SIZES, Part, fitted
+from qalyflow.reports.layout import PADDING, SIZES, Part, fitted, follows_numbers
 from qalyflow.reports.word_parts import add_caption, add_grid, add_text, element, text_run, twips
 
 ROWS_NOT_LEFT_ALONE = 2  # at a long table's start and end
 
 
-def style_name(is_numeric: bool, size: float) -> str:
+def style_name(kind: str, size: float) -> str:
     smaller = SIZES.index(size)
-    return ("Table Number" if is_numeric else "Table Text") + f" {smaller + 1}" * (smaller > 0)
+    return f"Table {kind}" + f" {smaller + 1}" * (smaller > 0)
 
 
 def add_table(document: Any, number: int, table: Table) -> None:
@@ -33,7 +33,11 @@ def _add_part(document: Any, part: Part) -> None:
     rules = (("top", 10, "222222"), ("bottom", 10, "222222"), ("insideH", 2, "DDDDDD"))
     borders = (element(side, val="single", sz=size, color=colour) for side, size, colour in rules)
     grid = add_grid(document, list(part.widths), PADDING, *borders)._tbl
-    styles = [style_name(column.is_numeric, part.size) for column in table.columns]
+    kinds = [
+        "Number" if column.is_numeric else "Indented" if is_indented else "Text"
+        for column, is_indented in zip(table.columns, follows_numbers(table), strict=True)
+    ]
+    styles = [style_name(kind, part.size) for kind in kinds]
     widths = list(map(twips, part.widths))
 
     header = _row(element("tblHeader"))
@@ -43,7 +47,7 @@ def _add_part(document: Any, part: Part) -> None:
     grid.append(header)
     for index, texts in enumerate(table.printed_rows):
         if index in table.subheads:
-            style, span = style_name(False, part.size), element("gridSpan", val=len(widths))
+            style, span = style_name("Text", part.size), element("gridSpan", val=len(widths))
             grid.append(_row())
             grid[-1].append(
                 _cell(table.subheads[index], style, sum(widths), span, keep=True, bold=True)
