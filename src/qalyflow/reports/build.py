@@ -14,6 +14,7 @@ from qalyflow.reports.document import Figure, Paragraph, Report, Table
 from qalyflow.reports.fonts import font_cautions, texts_in_figure
 from qalyflow.reports.html import write_html
 from qalyflow.reports.look import Look
+from qalyflow.reports.sections.headline import summary_of
 from qalyflow.reports.sections.results import Results, caution_blocks, perspective_blocks
 from qalyflow.storage import StoredTables
 from qalyflow.study.study import Study
@@ -39,7 +40,8 @@ def write_stage_report(
         study = study.calibrated(StoredTables(data / STAGES[CALIBRATION].folder))
     results, stem = Results(study, data), STAGES[stage].folder
     report = stage_report(results, stage)
-    _write(report, out / stem, formats, own_figures=STAGES[stage].prefix)
+    written = _write(report, out / stem, formats, own_figures=STAGES[stage].prefix)
+    summary_of(results, stage, written).write(out, stage)
     if stage == "publication" and "xlsx" in formats:
         others = [stage_report(results, other) for other in stages_of(study)]
         _write_tables([report, *others], out / WORKBOOK)
@@ -59,7 +61,7 @@ def write_external_report(
     _write_tables([report], folder / WORKBOOK)
 
 
-def _write(report: Report, stem: Path, formats: Collection[str], own_figures: str) -> None:
+def _write(report: Report, stem: Path, formats: Collection[str], own_figures: str) -> Report:
     """Figures whose names start with `own_figures` are drawn; another stage's are reused."""
     folder = stem.parent / "figures"
     figures = {block.name: block for block in report.blocks if isinstance(block, Figure)}
@@ -79,6 +81,7 @@ def _write(report: Report, stem: Path, formats: Collection[str], own_figures: st
 
         write_word(report, stem.with_suffix(".docx"), folder)
     write_html(report, stem.with_suffix(".html"), folder)
+    return report
 
 
 def _write_tables(reports: list[Report], path: Path) -> None:

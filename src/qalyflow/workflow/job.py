@@ -33,6 +33,9 @@ def job(
         tasks = Tasks(path, threads)
         if task == "report":
             tasks.report(targets[0], formats.split(","))
+            from qalyflow.workflow.index import refresh
+
+            refresh()
         elif task == "shard":
             tasks.shard(Path(targets[0]).parent)
         elif task == "merge":

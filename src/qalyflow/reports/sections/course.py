@@ -7,11 +7,13 @@ from functools import partial
 
 import pandas as pd
 
+from qalyflow.reports import claims
 from qalyflow.reports.curves import MOST_PANELS, Panel, draw_panels, xy
-from qalyflow.reports.diagram import MOST_BOXES, draw_diagram
-from qalyflow.reports.document import Block, Figure, Table, numbers, texts
+from qalyflow.reports.diagram import MOST_ARROWS, MOST_BOXES, Diagram, draw_diagram
+from qalyflow.reports.document import Block, Figure, Paragraph, Table, numbers, texts
 from qalyflow.reports.look import Look, listed
 from qalyflow.reports.sections.results import Tables, labels, people_noun
+from qalyflow.reports.stacks import MOST_BANDS, MOST_STACKS, draw_stacks
 
 YEARS = "Years since the start"
 MOST_MOVES = 12
@@ -28,37 +30,64 @@ def first_panels(count: int) -> str:
 
 
 def diagram_blocks(tables: Tables, number: str) -> Iterator[Block]:
-    states, dead = labels(tables, "state", "dead_state"), labels(tables, "dead_state")
-    arrows = list(zip(tables["diagram"]["from"], tables["diagram"]["to"], strict=True))
-    caption = "The model's states, and the moves that occur between them."
-    if not states:
+    states = labels(tables, "state", "dead_state")
+    moves = zip(tables["diagram"]["from"], tables["diagram"]["to"], strict=True)
+    arrows = [(origin, target) for origin, target in dict.fromkeys(moves) if origin != target]
+    if states:
+        diagram, caption = _state_diagram(tables, states, arrows)
+    else:
         arrows = arrows or [
             ("Person", "Each cycle"),
             ("Each cycle", "Costs"),
             ("Each cycle", "Health"),
         ]
-        states = {box: box for arrow in arrows for box in arrow}
+        diagram = Diagram({box: box for arrow in arrows for box in arrow}, arrows, arrows[0][:1])
         caption = "The parts of the model, and what acts on what in each cycle."
-    if len(states) > MOST_BOXES:
-        return
-    living = {state for arrow in arrows for state in arrow} - {*dead}
-    # Arrows from everywhere to one state would hide all the others.
-    from_all = [
-        d for d in dead if len(living) > 4 and all((state, d) in arrows for state in living)
-    ]
-    if from_all:
-        arrows = [arrow for arrow in arrows if arrow[1] not in from_all]
-        caption += (
-            " Every living state that is reached also leads to"
-            f" {listed(states[name] for name in from_all)}."
+    if len(diagram.boxes) > MOST_BOXES or len(arrows) > MOST_ARROWS:
+        yield Paragraph(
+            f"The model's diagram is not drawn: it would have {len(diagram.boxes):,} boxes and"
+            f" {len(arrows):,} arrows, and a page holds {MOST_BOXES} and {MOST_ARROWS}."
         )
-    yield Figure(f"{number}_diagram", caption, partial(draw_diagram, states, arrows, dead))
+    else:
+        yield Figure(f"{number}_diagram", caption, partial(draw_diagram, diagram))
+
+
+def _state_diagram(
+    tables: Tables, states: dict[str, str], arrows: list[tuple[str, str]]
+) -> tuple[Diagram, str]:
+    trace = tables["trace"]
+    shares = trace[trace["time"] == trace["time"].min()][list(states)].sum()
+    starts = list(shares[shares > 0].sort_values(ascending=False, kind="stable").index)
+    reached = {*starts, *(state for arrow in arrows for state in arrow)} or {*states}
+    boxes = {name: label for name, label in states.items() if name in reached}
+    dead = [name for name in labels(tables, "dead_state") if name in boxes]
+    living = [name for name in boxes if name not in dead]
+    # Arrows from everywhere to one state would hide all the others.
+    from_all = [d for d in dead if len(living) > 2 and all((one, d) in arrows for one in living)]
+    caption = "The model's states, and the moves that occur between them."
+    if from_all:
+        caption += f" Every state in the frame leads to {listed(states[d] for d in from_all)}."
+    if unreached := [label for name, label in states.items() if name not in boxes]:
+        caption += f" Left out, since nobody in this run enters: {claims.some(unreached, 'state')}."
+    return Diagram(boxes, arrows, starts or list(boxes), dead, from_all), caption
+
+
+def _stacked_trace(look: Look, tables: Tables, number: str, of: str) -> Iterator[Block]:
+    living, dead = labels(tables, "state"), labels(tables, "dead_state")
+    if not 1 < len(living) + len(dead) <= MOST_BANDS:
+        return
+    caption = f"The share of {of} in each state, stacked, with the first state at the bottom."
+    if len(look.strategies) > MOST_STACKS:
+        caption += f" The first {MOST_STACKS} of {len(look.strategies):,} strategies are shown."
+    draw = partial(draw_stacks, look, tables["trace"], living, dead, YEARS, f"Share of {of}")
+    yield Figure(f"{number}_stacked_trace", caption, draw)
 
 
 def trace_blocks(look: Look, tables: Tables, number: str, of: str = "people") -> Iterator[Block]:
     trace, states = tables["trace"], labels(tables, "state", "dead_state")
     cohort = tables.get("cohort_trace", pd.DataFrame())
     if states:
+        yield from _stacked_trace(look, tables, number, of)
         under = {name: xy(cohort, "time", name) if len(cohort) else None for name in states}
         panels = [
             Panel(label, xy(trace, "time", n), YEARS, under[n], percent=True)
