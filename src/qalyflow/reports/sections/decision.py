@@ -77,8 +77,8 @@ def increment_note(look: Look, rows: pd.DataFrame) -> str:
     return "".join(text for text, applies in remarks.items() if applies.any())
 
 
-def finding(look: Look, table: pd.DataFrame) -> str:
-    """The decision in plain sentences."""
+def finding(look: Look, table: pd.DataFrame, brief: bool = False) -> str:
+    """The decision in plain sentences. A `brief` one leaves the increments to a table."""
     first = table.iloc[0]
     if not look.compares:
         verb = "leads to" if look.effect.averted else "yields"
@@ -99,7 +99,7 @@ def finding(look: Look, table: pd.DataFrame) -> str:
     return claims.sentences(
         f"{basis}, {verdict} the {of_all}{' in this run' * (not choice.is_settled)}.",
         claims.doubt(look, choice) or _lead(look, choice),
-        _against(look, rival.iloc[0], claims.open_signs(look, rival).iloc[0]),
+        "" if brief else _against(look, rival.iloc[0], claims.open_signs(look, rival).iloc[0]),
     )
 
 

@@ -69,10 +69,10 @@ def _course_blocks(results: Results) -> Iterator[Block]:
         yield from course.epidemiology_blocks(look, tables, "age" in study.population.attributes)
 
 
-def finding(results: Results) -> str:
+def finding(results: Results, brief: bool = False) -> str:
     table = results["deterministic"]["incremental"]
     freedom = table["degrees_of_freedom"].iloc[0] if "degrees_of_freedom" in table else 0
-    return decision.finding(results.look, table) + (
+    return decision.finding(results.look, table, brief) + (
         " So few people may miss rare events, and so understate the Monte Carlo error."
         * bool(0 < freedom < SMALL_SAMPLE - 1)
     )
