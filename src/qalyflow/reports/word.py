@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,7 @@ from qalyflow.reports.document import (
     Report,
     Row,
     Table,
+    figures_in,
 )
 from qalyflow.reports.layout import GAP, PADDING, SIZES, TEXT_WIDTH
 from qalyflow.reports.text import printable
@@ -55,10 +57,8 @@ def write_word(report: Report, path: Path, figures: Path) -> None:
             _add_heading(document, number, block)
         elif isinstance(block, Paragraph):
             add_text(document, block.text)
-        elif isinstance(block, Figure):
-            _add_figure(document, document.add_paragraph(), number, block, figures, TEXT_WIDTH)
-        elif isinstance(block, Row):
-            _add_row(document, number, block, figures)
+        elif isinstance(block, Figure | Row):
+            _add_figures(document, number, list(figures_in([block])), figures)
         elif isinstance(block, Contents):
             _add_contents(document, report.outline)
         elif isinstance(block, Table):
@@ -96,19 +96,19 @@ def _set_up(document: Any, report: Report) -> None:
 
 def _set_styles(styles: Any) -> None:
     looks = {
-        "Normal": (10.5, "222222", 0, 7),
-        "Title": (22, "332288", 0, 4),
-        "Subtitle": (13, "555555", 0, 10),
-        "Heading 1": (15, "332288", 18, 6),
+        "Normal": (10, "222222", 0, 6),
+        "Title": (20, "332288", 0, 4),
+        "Subtitle": (12, "555555", 0, 6),
+        "Heading 1": (14, "332288", 14, 5),
         "Heading 2": (12, "332288", 14, 4),
-        "TOC Heading": (15, "332288", 18, 6),
-        "toc 1": (10.5, "222222", 4, 0),
+        "TOC Heading": (14, "332288", 14, 5),
+        "toc 1": (10, "222222", 4, 0),
         "toc 2": (10, "222222", 0, 0),
-        "Caption": (9.5, "222222", 8, 6),
+        "Caption": (9, "222222", 6, 4),
         "Table Note": (8.5, "555555", 3, 8),
-        "Table End": (1, "555555", 0, 8),  # Word needs a paragraph after a table
+        "Table End": (1, "555555", 0, 6),  # Word needs a paragraph after a table
     } | {
-        style_name(kind, size): (size, "222222", 1.5, 1.5)
+        style_name(kind, size): (size, "222222", 1, 1)
         for kind in ("Text", "Number", "Indented")
         for size in SIZES
     }
@@ -156,24 +156,18 @@ def _add_contents(document: Any, outline: list[tuple[int, Heading]]) -> None:
     add_text(document, "", "Table End")._p.append(field_end())
 
 
-def _add_figure(
-    parent: Any, paragraph: Any, number: int, figure: Figure, folder: Path, room: float
-) -> None:
-    paragraph.alignment = WD_ALIGN_PARAGRAPH.CENTER
-    paragraph.paragraph_format.space_after, paragraph.paragraph_format.line_spacing = Pt(0), 1.0
-    picture = paragraph.add_run().add_picture(str(folder / f"{figure.name}.png"))
-    shrink = min(TALLEST_FIGURE / picture.height, Pt(room) / picture.width, 1)
-    picture.width, picture.height = int(picture.width * shrink), int(picture.height * shrink)
-    paragraph._p.xpath(".//wp:docPr")[0].set("descr", printable(figure.caption))
-    # In a cell, this would tie the whole row to what follows it.
-    paragraph.paragraph_format.keep_with_next = paragraph._p.getparent().tag != qn("w:tc")
-    add_caption(parent, "Figure", number, figure.caption)
-
-
-def _add_row(document: Any, first: int, row: Row, folder: Path) -> None:
-    width = TEXT_WIDTH / len(row.figures)
-    cells = add_grid(document, [width] * len(row.figures), PADDING).add_row()
-    cells._tr.get_or_add_trPr().append(element("cantSplit"))
-    for number, (cell, figure) in enumerate(zip(cells.cells, row.figures, strict=True), first):
-        _add_figure(cell, cell.paragraphs[0], number, figure, folder, width - 2 * PADDING)
+def _add_figures(document: Any, first: int, figures: Sequence[Figure], folder: Path) -> None:
+    """In a row that cannot split, as LibreOffice does not always keep a picture with the next."""
+    width = TEXT_WIDTH / len(figures)
+    row = add_grid(document, [width] * len(figures), PADDING).add_row()
+    row._tr.get_or_add_trPr().append(element("cantSplit"))
+    for number, (cell, figure) in enumerate(zip(row.cells, figures, strict=True), first):
+        paragraph = cell.paragraphs[0]
+        paragraph.alignment = WD_ALIGN_PARAGRAPH.CENTER
+        paragraph.paragraph_format.space_after, paragraph.paragraph_format.line_spacing = Pt(0), 1.0
+        picture = paragraph.add_run().add_picture(str(folder / f"{figure.name}.png"))
+        shrink = min(TALLEST_FIGURE / picture.height, Pt(width - 2 * PADDING) / picture.width, 1)
+        picture.width, picture.height = int(picture.width * shrink), int(picture.height * shrink)
+        paragraph._p.xpath(".//wp:docPr")[0].set("descr", printable(figure.caption))
+        add_caption(cell, "Figure", number, figure.caption)
     add_text(document, "", "Table End")

@@ -23,8 +23,12 @@ def twips(points: float) -> int:
     return round(20 * points)
 
 
+def _run(bold: bool, *content: Any) -> Any:
+    return element("r", *[element("rPr", element("b"))] * bold, *content)
+
+
 def text_run(text: str, bold: bool = False) -> Any:
-    run = element("r", element("rPr", element("b"))) if bold else element("r")
+    run = _run(bold)
     for number, line in enumerate(printable(text).split("\n")):
         if number:
             run.append(element("br"))
@@ -44,15 +48,15 @@ def field_start(instruction: str, bold: bool = False) -> list[Any]:
         code,
         element("fldChar", fldCharType="separate"),
     )
-    return [element("r", *[element("rPr", element("b"))] * bold, part) for part in parts]
+    return [_run(bold, part) for part in parts]
 
 
-def field_end() -> Any:
-    return element("r", element("fldChar", fldCharType="end"))
+def field_end(bold: bool = False) -> Any:
+    return _run(bold, element("fldChar", fldCharType="end"))
 
 
 def field(instruction: str, value: int, bold: bool = False) -> list[Any]:
-    return [*field_start(instruction, bold), text_run(str(value), bold), field_end()]
+    return [*field_start(instruction, bold), text_run(str(value), bold), field_end(bold)]
 
 
 def add_text(parent: Any, text: str, style: str | None = None) -> Any:
