@@ -25,7 +25,7 @@ format: 1
 title: Figures
 willingness_to_pay: 20000
 time: {cycle: 1 year, horizon: 1 year}
-discount: {costs: 0, effects: 0}
+discount: {cost: 0, effect: 0}
 strategies: {old: {}, new: {set: {treated: 1}}}
 parameters:
   treated: 0

@@ -43,9 +43,9 @@ class Layout:
         """Each node's middle within its layer, as near its neighbours' as their sizes allow."""
         before, after = self._sides
         pulls = {node: [*before[node], *after[node]] for node in size}
-        for node, near in pulls.items():
+        for node, pull in pulls.items():
             if not isinstance(node, str):  # a lane runs straight, rather than swerve to a box
-                near += 3 * [one for one in near if not isinstance(one, str)]
+                pull += 3 * [one for one in pull if not isinstance(one, str)]
         place: dict[Node, float] = {}
         for layer in self.layers:
             place |= _packed(layer, [0.0] * len(layer), size)

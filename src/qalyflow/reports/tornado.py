@@ -28,6 +28,8 @@ from qalyflow.reports.canvas import (
     wrap,
 )
 
+LEAST_TICKS = 4
+
 
 @dataclass(frozen=True)
 class Tornado:
@@ -90,10 +92,15 @@ def draw_tornado(tornado: Tornado, width: float = WIDTH) -> Drawing:
 def _rule(axes: Axes, letters: int) -> None:
     """As many round ticks as fit an axis that has room for so many `letters`."""
     left, right = axes.get_xlim()
-    for bins in range(9, 1, -1):
-        ticks = MaxNLocator(bins, steps=[1, 2, 2.5, 5, 10]).tick_values(left, right)
-        inside = [tick for tick in ticks if left <= tick <= right]
-        longest = max(map(len, Ticks().format_ticks(inside)))
-        if longest + 1 <= letters * (ticks[1] - ticks[0]) / (right - left):
+    for in_thousands in (False, True):
+        for bins in range(9, 1, -1):
+            ticks = MaxNLocator(bins, steps=[1, 2, 2.5, 5, 10]).tick_values(left, right)
+            inside = [tick for tick in ticks if left <= tick <= right]
+            labels = Ticks().format_ticks(inside)
+            if in_thousands and all(label.endswith(",000") or label == "0" for label in labels):
+                labels = [label.replace(",000", "k") for label in labels]
+            if max(map(len, labels)) + 1 <= letters * (ticks[1] - ticks[0]) / (right - left):
+                break
+        if len(inside) >= LEAST_TICKS:
             break
-    axes.set_xticks(inside)
+    axes.set_xticks(inside, labels)

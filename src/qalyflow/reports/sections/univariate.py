@@ -167,11 +167,12 @@ def _tornado(
         amount(bars["base"].iloc[0]),
         (0.0, "Break-even") if turns else None,
     )
+    error = "Its base case is simulated, and may differ from the main one." if is_small else ""
     caption = claims.sentences(
         f"Tornado: {look.name(shown)}{_of(results, strategy)}.",
         _left_out(every, bars, amount),
         ONE_SIDED * bool(bars["one_sided"].any() and not is_small),
-        _whiskers(bars) if _has_error(results, strategy, measure) and not is_small else "",
+        (error or _whiskers(bars)) if _has_error(results, strategy, measure) else "",
     )
     return Figure(name, caption, partial(draw_tornado, tornado, HALF_WIDTH if is_small else WIDTH))
 
