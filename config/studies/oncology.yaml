@@ -98,8 +98,8 @@ report:
 
     This study shows how that is done, and how far the choice of curve moves the result.
   analysis_plan: There was none. The study is a worked example.
-  setting: No real health system. Costs are in pounds only to give them a unit.
-  perspective: That of a payer. Only the costs of drugs and of care are counted.
+  setting: The setting is no real health system. Costs are in pounds only to give them a unit.
+  perspective: The perspective is a payer's, so only the costs of drugs and of care are counted.
   outcome_valuation: The utilities are made up. Nobody was asked to value a health state.
   costs: The costs are made up, and stand for no real tariff.
   engagement: No patients, clinicians or payers took part.

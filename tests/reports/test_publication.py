@@ -87,7 +87,7 @@ def test_parameters_are_grouped_and_ranges_stand_apart_from_intervals(paper):
     assert table_of(paper, "publication", "07 Key parameters") == {
         "Parameter": ["price", "care", "p_ill"],
         "Value (95% interval)": ["100", "10 (0.5\u00a0to\u00a019.5)", ANY],
-        "Range": ["50 to 150", "", "0.1 to 0.3"],
+        "Range": ["50\u00a0to\u00a0150", "", "0.1\u00a0to\u00a00.3"],
         "Distribution": ["", "Uniform (0 to 20)", "Beta (SE 0.0347)"],
     }
     tables = {getattr(b, "name", ""): b for b in stage_report(paper, "publication").blocks}

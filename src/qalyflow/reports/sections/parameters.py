@@ -95,7 +95,7 @@ def _range(study: Study, name: str) -> str:
     parameters = study.parameters
     if not study.spec.parameters[name].range or name in {*parameters.posterior, *parameters.fixed}:
         return ""
-    return " to ".join(str(rounded(end, 4)) for end in parameters.bounds[name])
+    return "\u00a0to\u00a0".join(str(rounded(end, 4)) for end in parameters.bounds[name])
 
 
 def _distribution(study: Study, name: str) -> str:

@@ -51,6 +51,7 @@ def blocks(results: Results) -> Iterator[Block]:
     yield from methods.blocks(results)
 
     yield Heading("Base case")
+    yield Paragraph(summary.finding(results))
     yield from _base_case(results)
 
     yield Heading("Uncertainty")

@@ -34,7 +34,7 @@ from qalyflow.reports.sections.results import Results
 
 # More would not fit the page.
 MOST_ROWS = 6
-MOST_STRATEGIES_WITH_ROBUSTNESS = 4
+MOST_STRATEGIES_IN_FULL = 4
 
 
 def blocks(results: Results) -> Iterator[Block]:
@@ -64,16 +64,22 @@ def _base_case(results: Results) -> pd.DataFrame:
     return (results.exact_base_case or results["deterministic"])["incremental"]
 
 
+def finding(results: Results, brief: bool = False) -> str:
+    if results.exact_base_case:
+        return decision.finding(results.look, _base_case(results), brief)
+    return deterministic.finding(results, brief)
+
+
 def _findings(results: Results) -> Iterator[str]:
     look, base, draws = results.look, _base_case(results), results["probabilistic"]
-    is_exact = results.exact_base_case is not None
-    yield decision.finding(look, base) if is_exact else deterministic.finding(results)
+    is_brief = len(look.strategies) > MOST_STRATEGIES_IN_FULL
+    yield finding(results, is_brief)
     shift = Choice.of(base).shift_to(Choice.of(draws["incremental"]))
     uncertainty = results.missing_uncertainty or claims.sentences(
         "The probabilistic analysis favours another strategy." * (shift is Shift.CHANGES),
         probabilistic.finding(look, draws),
     )
-    if len(look.strategies) > MOST_STRATEGIES_WITH_ROBUSTNESS:
+    if is_brief:
         yield uncertainty
         return
     bounds = ""
