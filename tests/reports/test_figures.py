@@ -71,7 +71,7 @@ def test_the_tornadoes_are_those_worked_by_hand(results):
             for i in range(0, len(axes.patches), 2)
         ]
         assert np.array(drawn) == pytest.approx(np.array(ends), abs=1e-6)
-        assert len(axes.get_xticks()) >= 5 and axes.texts[0].get_text() == f"Base case: {base}"
+        assert len(axes.get_xticks()) >= 5 and axes.get_title() == f"Base case: {base}"
 
 
 def test_the_small_figures_fit_side_by_side(results):

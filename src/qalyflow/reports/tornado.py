@@ -73,15 +73,16 @@ def draw_tornado(tornado: Tornado, width: float = WIDTH) -> Drawing:
         axes.axvline(mark[0], color=INK, linewidth=0.8, linestyle="--")
     axes.use_sticky_edges = False
     label_rows(axes, labels)
+    if is_small:  # its height is fixed, and few bars should not swell to fill it
+        spare = max(4 - len(bars), 0) / 2
+        axes.set_ylim(len(bars) - 0.4 + spare, -0.6 - spare)
     _rule(axes, letters=30 if is_small else 62)
     left, right = axes.get_xlim()
     place = (base - left) / (right - left)
-    axes.annotate(
+    axes.set_title(
         f"Base case: {tornado.base}",
-        (base, 1),
-        (0, 3),
-        xycoords=axes.get_xaxis_transform(),
-        textcoords="offset points",
+        x=place,
+        pad=3,
         ha="left" if place < 0.25 else "right" if place > 0.75 else "center",
         fontsize=SMALL_PRINT + (not is_small),
     )
