@@ -9,7 +9,7 @@ import qalyflow
 from qalyflow.catalogue import STAGES, stages_of
 from qalyflow.reports.build import stage_report
 from qalyflow.reports.canvas import STYLE
-from qalyflow.reports.document import Figure, Table
+from qalyflow.reports.document import Figure, Table, figures_in
 from qalyflow.reports.sections import tree
 from qalyflow.reports.sections.results import Results
 from qalyflow.study.study import load_study
@@ -28,7 +28,8 @@ def words(block):
     if isinstance(block, Table):
         cells = [str(cell) for column in block.columns for cell in (column.title, *column.cells)]
         return " ".join([block.caption, block.note, *cells]) if block.rows else ""
-    return block.caption if isinstance(block, Figure) else block.text
+    captions = [figure.caption for figure in figures_in([block])]
+    return " ".join(captions) or getattr(block, "text", "")
 
 
 def grown(names, width):
@@ -113,7 +114,8 @@ def test_the_methods_state_branches_outcomes_and_the_perspective(study, tmp_path
     blocks = stage_report(results_of(path, tmp_path), "publication").blocks
     said = [words(block) for block in blocks]
     methods = " ".join(said[said.index("Methods") : said.index("Base case")])
-    methods += next(words(block) for block in blocks if getattr(block, "name", "") == "07 States")
+    appendix = said[said.index("Appendix C. Formulas") :]
+    methods += " ".join(appendix[: appendix.index("Appendix D. Reporting checklist")])
     for phrase in ("life-table", "yld: 0.2", "family: 70", "“Payer”", "measured in DALYs"):
         assert phrase in methods
     assert not re.search("QALY|utilit", methods, re.I)

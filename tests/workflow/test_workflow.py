@@ -101,6 +101,7 @@ def test_neither_a_second_run_nor_a_comment_reruns_anything(project):
     [
         (FILE, "0.05", "0.06", {"run_scenarios", "report_scenarios", *CLOSING}),
         (FILE, '"Small"', '"Renamed"', REPORTS),
+        (FILE, '"Small"', '"Small", "report": {"funding": "None."}', CLOSING),
         (
             FILE,
             "se=0.01",
@@ -123,7 +124,16 @@ def test_neither_a_second_run_nor_a_comment_reruns_anything(project):
             (RUNS | REPORTS) - {"run_life_tables", "report_life_tables"},
         ),
     ],
-    ids=["scenario", "title", "distribution", "table", "template", "one stage's source", "engine"],
+    ids=[
+        "scenario",
+        "title",
+        "paragraph",
+        "distribution",
+        "table",
+        "template",
+        "one stage's source",
+        "engine",
+    ],
 )
 def test_a_change_reruns_what_depends_on_it(project, file, old, new, expected):
     shutil.rmtree(project / ".snakemake")  # its records are not relied on

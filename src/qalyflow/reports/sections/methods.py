@@ -68,7 +68,7 @@ def blocks(results: Results) -> Iterator[Block]:
     yield from map(Paragraph, [*study.model_notes, *notes(tables, "model")])
     yield from authors.under(study, "Model")
     if not study.spec.model.is_tree_alone:
-        yield from course.diagram_blocks(tables, "03")
+        yield from _diagram(results)
     yield from curve_methods.blocks(study)
     yield from authors.sections(study, "Outcomes and costs", level=2)
     yield Heading("Parameters", 2)
@@ -80,6 +80,16 @@ def blocks(results: Results) -> Iterator[Block]:
             " three of its standard errors, or more in a small sample."
         )
     yield from authors.sections(study, "Differences between people", "Engagement", level=2)
+
+
+def _diagram(results: Results) -> Iterator[Block]:
+    """The simulation's, unless nobody there made a rare move that the exact base case has."""
+    simulated, exact = results["deterministic"], results.exact_base_case
+    if exact and len(exact.get("transitions", ())):
+        arrows = exact["transitions"][["from", "to"]].drop_duplicates()
+        if len(arrows) > len(simulated["diagram"]):
+            return course.diagram_blocks({**exact, "diagram": arrows}, "07")
+    return course.diagram_blocks(simulated, "03")
 
 
 def _strategies(look: Look) -> str:
