@@ -83,11 +83,13 @@ def blocks(results: Results) -> Iterator[Block]:
 
 
 def _diagram(results: Results) -> Iterator[Block]:
-    """The simulation's, unless nobody there made a rare move that the exact base case has."""
+    """The simulation's, unless it missed a rare state or move of the exact base case."""
     simulated, exact = results["deterministic"], results.exact_base_case
-    if exact and len(exact.get("transitions", ())):
+    if exact and "transitions" in exact and "from" in exact["transitions"]:
         arrows = exact["transitions"][["from", "to"]].drop_duplicates()
-        if len(arrows) > len(simulated["diagram"]):
+        states = list(labels(simulated, "state", "dead_state"))
+        missed = exact["trace"][states].any() & ~simulated["trace"][states].any()
+        if missed.any() or len(arrows) > len(simulated["diagram"]):
             return course.diagram_blocks({**exact, "diagram": arrows}, "07")
     return course.diagram_blocks(simulated, "03")
 
