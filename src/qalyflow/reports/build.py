@@ -10,10 +10,11 @@ from pathlib import Path
 from qalyflow.catalogue import CALIBRATION, FORMATS, STAGES, WORKBOOK, call, needed_by, stages_of
 from qalyflow.economics.effect_columns import WorkingTables
 from qalyflow.reports.canvas import save
-from qalyflow.reports.document import Figure, Paragraph, Report, Table
+from qalyflow.reports.document import Paragraph, Report, Table, figures_in
 from qalyflow.reports.fonts import font_cautions, texts_in_figure
 from qalyflow.reports.html import write_html
 from qalyflow.reports.look import Look
+from qalyflow.reports.sections.headline import summary_of
 from qalyflow.reports.sections.results import Results, caution_blocks, perspective_blocks
 from qalyflow.storage import StoredTables
 from qalyflow.study.study import Study
@@ -28,7 +29,8 @@ def stage_report(results: Results, stage: str) -> Report:
         warned.append(rounded)
     if STAGES[stage].runs_model:
         warned += perspective_blocks(results.study)
-    return Report(results.study.title, STAGES[stage].title, [*warned, *blocks])
+    own_title = results.study.spec.report.title if stage == "publication" else ""
+    return Report(own_title or results.study.title, STAGES[stage].title, [*warned, *blocks])
 
 
 def write_stage_report(
@@ -39,7 +41,8 @@ def write_stage_report(
         study = study.calibrated(StoredTables(data / STAGES[CALIBRATION].folder))
     results, stem = Results(study, data), STAGES[stage].folder
     report = stage_report(results, stage)
-    _write(report, out / stem, formats, own_figures=STAGES[stage].prefix)
+    written = _write(report, out / stem, formats, own_figures=STAGES[stage].prefix)
+    summary_of(results, stage, written).write(out, stage)
     if stage == "publication" and "xlsx" in formats:
         others = [stage_report(results, other) for other in stages_of(study)]
         _write_tables([report, *others], out / WORKBOOK)
@@ -59,10 +62,10 @@ def write_external_report(
     _write_tables([report], folder / WORKBOOK)
 
 
-def _write(report: Report, stem: Path, formats: Collection[str], own_figures: str) -> None:
+def _write(report: Report, stem: Path, formats: Collection[str], own_figures: str) -> Report:
     """Figures whose names start with `own_figures` are drawn; another stage's are reused."""
     folder = stem.parent / "figures"
-    figures = {block.name: block for block in report.blocks if isinstance(block, Figure)}
+    figures = {figure.name: figure for figure in figures_in(report.blocks)}
     for name, figure in figures.items():
         drawn = all((folder / f"{name}.{kind}").is_file() for kind in ("png", "svg"))
         if name.startswith(own_figures) or not drawn:
@@ -79,6 +82,7 @@ def _write(report: Report, stem: Path, formats: Collection[str], own_figures: st
 
         write_word(report, stem.with_suffix(".docx"), folder)
     write_html(report, stem.with_suffix(".html"), folder)
+    return report
 
 
 def _write_tables(reports: list[Report], path: Path) -> None:

@@ -81,7 +81,14 @@ class _LongTexts:
 
 
 def _flat(table: Table) -> Table:
-    return replace(table, columns=[part for column in table.columns for part in _split(column)])
+    """Subheads become a last column, so that rows can still be sorted and filtered."""
+    columns = [part for column in table.columns for part in _split(column)]
+    if table.subheads:
+        groups = [""]
+        for row in range(table.length):
+            groups.append(table.subheads.get(row, groups[-1]))
+        columns.append(texts("Group", groups[1:]))
+    return replace(table, columns=columns, subheads={})
 
 
 def _parts(table: Table) -> list[Table]:
