@@ -13,7 +13,7 @@ import qalyflow
 from qalyflow.catalogue import STAGES, stages_of
 from qalyflow.cli import commands
 from qalyflow.reports.build import stage_report
-from qalyflow.reports.document import Figure, Table
+from qalyflow.reports.document import Table, figures_in
 
 YEARS = sum(0.9**year for year in range(10))
 DALYS = {"of": ["yld"], "label": "DALYs", "averted": True}
@@ -61,15 +61,15 @@ def every_word(results):
     words, drawn = [], set()
     for stage in stages_of(results.study):
         for block in stage_report(results, stage).blocks:
-            if isinstance(block, Figure):
-                words.append(block.caption)
-                if block.name not in drawn:
-                    words += [text.get_text() for text in block.draw().findobj(Text)]
-                drawn.add(block.name)
-            elif isinstance(block, Table):
+            for figure in figures_in([block]):
+                words.append(figure.caption)
+                if figure.name not in drawn:
+                    words += [text.get_text() for text in figure.draw().findobj(Text)]
+                drawn.add(figure.name)
+            if isinstance(block, Table):
                 words += [block.caption, block.note, *(column.title for column in block.columns)]
                 words += [str(cell) for row in block.rows for cell in row]
-            else:
+            elif hasattr(block, "text"):
                 words.append(block.text)
     return "\n".join(words)
 
