@@ -85,7 +85,7 @@ def project(finished, tmp_path):
 
 def test_the_index_links_every_report_and_each_stage_logs(finished):
     links = re.findall(r'href="(small/[^"]+)"', (finished / "results" / "index.html").read_text())
-    assert len(links) == 2 * len(ALWAYS) + 1 and all(
+    assert len(links) == 2 * len(ALWAYS) + 2 and all(
         (finished / "results" / link).is_file() for link in links
     )
     assert "2,000 people" in (finished / "logs" / "small" / "run_deterministic.log").read_text()

@@ -8,11 +8,10 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
-from qalyflow.catalogue import STAGES, WORKBOOK
+from qalyflow.catalogue import MODEL_WORKBOOK, NO_MODEL_WORKBOOK, STAGES, WORKBOOK
 from qalyflow.reports.html import write_page
 from qalyflow.reports.summary import Summary, study_summary
 
-MODEL, NO_MODEL = "model.xlsx", "no_model_workbook.txt"
 _KINDS = {".html": "HTML", ".docx": "Word"}
 
 
@@ -42,19 +41,22 @@ def _entry(folder: Path, is_checked: bool) -> _Entry:
         )
         for stage in STAGES.values()
     ]
-    rows += [("All tables", {"Excel": WORKBOOK}), ("The model as a workbook", {"Excel": MODEL})]
+    rows += [
+        ("All tables", {"Excel": WORKBOOK}),
+        ("The model as a workbook", {"Excel": MODEL_WORKBOOK}),
+    ]
     there = [
         (title, {kind: file for kind, file in files.items() if (folder / file).is_file()})
         for title, files in rows
     ]
-    has_reason = (folder / NO_MODEL).is_file() and not (folder / MODEL).is_file()
+    has_reason = (folder / NO_MODEL_WORKBOOK).is_file() and not (folder / MODEL_WORKBOOK).is_file()
     return _Entry(
         folder.name,
         study_summary(folder) or Summary(_title(folder)),
         is_checked,
         (folder / f"{STAGES['publication'].folder}.html").is_file(),
         [(title, files) for title, files in there if files],
-        (folder / NO_MODEL).read_text("utf-8", "replace").strip() if has_reason else "",
+        (folder / NO_MODEL_WORKBOOK).read_text("utf-8", "replace").strip() if has_reason else "",
     )
 
 

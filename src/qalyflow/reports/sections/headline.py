@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from qalyflow.catalogue import STAGES
-from qalyflow.economics.choice import Choice, Shift
 from qalyflow.reports import claims
 from qalyflow.reports.document import Figure, Paragraph, Report
 from qalyflow.reports.sections.results import Results
@@ -34,7 +33,7 @@ def summary_of(results: Results, stage: str, report: Report) -> Summary:
 
 
 def _finding(results: Results, stage: str) -> str:
-    from qalyflow.reports.sections import decision, deterministic, probabilistic
+    from qalyflow.reports.sections import decision, deterministic, probabilistic, summary
 
     look = results.look
     if stage == "deterministic":
@@ -46,11 +45,4 @@ def _finding(results: Results, stage: str) -> str:
     if stage == "probabilistic":
         claim = missing or probabilistic.finding(look, draws, with_doubt=False)
         return claims.sentences(decision.finding(look, draws["incremental"]), claim)
-    exact = results.exact_base_case
-    base = (exact or results["deterministic"])["incremental"]
-    changes = Choice.of(base).shift_to(Choice.of(draws["incremental"])) is Shift.CHANGES
-    return claims.sentences(
-        decision.finding(look, base) if exact else deterministic.finding(results),
-        "The probabilistic analysis favours another strategy." * (changes and not missing),
-        missing or probabilistic.finding(look, draws),
-    )
+    return claims.sentences(summary.finding(results), summary.under_uncertainty(results))

@@ -70,15 +70,19 @@ def finding(results: Results, brief: bool = False) -> str:
     return deterministic.finding(results, brief)
 
 
+def under_uncertainty(results: Results) -> str:
+    draws = results["probabilistic"]
+    shift = Choice.of(_base_case(results)).shift_to(Choice.of(draws["incremental"]))
+    return results.missing_uncertainty or claims.sentences(
+        "The probabilistic analysis favours another strategy." * (shift is Shift.CHANGES),
+        probabilistic.finding(results.look, draws),
+    )
+
+
 def _findings(results: Results) -> Iterator[str]:
-    look, base, draws = results.look, _base_case(results), results["probabilistic"]
+    look, uncertainty = results.look, under_uncertainty(results)
     is_brief = len(look.strategies) > MOST_STRATEGIES_IN_FULL
     yield finding(results, is_brief)
-    shift = Choice.of(base).shift_to(Choice.of(draws["incremental"]))
-    uncertainty = results.missing_uncertainty or claims.sentences(
-        "The probabilistic analysis favours another strategy." * (shift is Shift.CHANGES),
-        probabilistic.finding(look, draws),
-    )
     if is_brief:
         yield uncertainty
         return
