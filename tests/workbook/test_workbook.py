@@ -121,8 +121,42 @@ AWKWARD = SMALL | {
         ),
     },
 }
+EDGES = SMALL | {
+    "time": {"horizon": "8 months", "cycle": "1 month"},
+    "discount": {"cost": "r", "effect": 0},
+    "strategies": TWO,
+    "parameters": {"k": 0.9, "price": 100, "wait": 1, "r": 0.03},
+    "tables": {"dose": {"keys": "t", "rows": {0: 2, 0.5: "k"}}},
+    "population": {"attributes": {"age": 60}},
+    "model": states(
+        cost={
+            "rounded": "price * (age - 60 >= 1 / 12) + (age - 60 == 7 / 12) + (age - 60 > 5 / 12)",
+            "guarded": "wait > 0 and 1 / wait > 2",
+            "listed": "dose(time)",
+        },
+        to={"dead": 0.1},
+    ),
+}
+TIED = {  # every strategy has the same effect, but for rounding
+    "format": 1,
+    "willingness_to_pay": 20000,
+    "parameters": {"price": 100, "more": 0},
+    "strategies": {f"s{n}": {"set": {"more": n}} for n in range(3)},
+    "model": {"tree": {"cost": "price + more", "qalys": "1 + more * 1e-13"}},
+}
+TO_THE_LAST_DEATH = curve_study(fit="trial", family="kaplan_meier") | {
+    "tables": {"trial": {"kind": "survival", "file": "trial.csv", "unit": "year"}}
+}
 MADE = {f"random_{seed}": random_study(seed) for seed in range(7)} | {
     "awkward": AWKWARD,
+    "edges": EDGES,
+    "tied": TIED,
+    "kaplan_meier": TO_THE_LAST_DEATH,
+    "gamma_tail": SMALL
+    | {
+        "curves": {"os": {"family": "gamma", "shape": 2.5, "rate": 6}},
+        "model": states(cost=1, rates={"dead": "p_die * hazard(os, time) / 5"}),
+    },
     "gamma": curve_study(family="gamma", shape="2 * k", rate=0.5),
     "gengamma": curve_study(family="gengamma", mu="k", sigma=0.8, Q=-0.5),
     "lognormal": curve_study(family="lognormal", meanlog="k", sdlog=1),
@@ -135,6 +169,8 @@ def edited(source, target, values):
     for name, cell, *_ in book["Parameters"].iter_rows(min_row=2):
         if name.value in values:
             cell.value = values[name.value]
+    for sheet, address in (key.split("!") for key in values if "!" in key):
+        book[sheet][address] = values[f"{sheet}!{address}"]
     book.save(target)
 
 
@@ -156,6 +192,7 @@ def recalculated(tmp_path_factory):
     folder, cases = tmp_path_factory.mktemp("workbooks"), {}
     studies = {name: (shipped(name), patch) for name, patch in SHIPPED.items()}
     studies["daly"] = ROOT / "tests" / "models" / "daly.yaml", {"time.horizon": "5 years"}
+    (folder / "trial.csv").write_text("time,event\n0.4,1\n0.9,0\n1.3,1\n1.6,1\n")
     for name, spec in MADE.items():
         (path := folder / f"{name}.yaml").write_text(json.dumps(spec))
         studies[name] = path, {}
@@ -165,12 +202,14 @@ def recalculated(tmp_path_factory):
         rng, parameters = random.Random(name), load_study(path).parameters
         typed = [n for n, one in parameters.definitions.items() if not one.expr.names]
         changes = {n: parameters.base[n] * rng.uniform(0.9, 1) for n in typed if n != "stay"}
-        changes |= {"wait": 5} if name == "awkward" else {}
+        changes |= {"awkward": {"wait": 5}, "edges": {"wait": 0}}.get(name, {})
         edited(folder / f"{name}.xlsx", folder / "in" / f"{name}.xlsx", changes)
         cases[name] = path, patch, changes
     for name, source, changes in (
         ("same", "awkward", {}),
         ("bad", "sick_sicker", {"p_recover": 0.95}),
+        ("percent", "edges", {"r": 3}),
+        ("dose", "edges", {"Tables!B3": 5}),
     ):
         edited(folder / f"{source}.xlsx", folder / "in" / f"{name}.xlsx", changes)
     words = [f"-env:UserInstallation={(folder / 'profile').as_uri()}", "--headless"]
@@ -211,8 +250,16 @@ def test_every_stored_value_is_that_of_its_formula_and_text_stays_text(recalcula
     assert again["About"][0][0] == "=1+1" and again["Results"][1][0] == "=SUM(A1)"
 
 
-def test_an_impossible_input_gives_an_error_and_no_number(recalculated):
-    book = openpyxl.load_workbook(recalculated[0] / "out" / "bad.xlsx", data_only=True)
+def test_a_number_in_a_table_with_formulas_reaches_every_strategy(recalculated):
+    folder, _ = recalculated
+    expected = qalyflow.run(folder / "edges.yaml", "cohort", set={"tables.dose.rows.0": 5})
+    assert_agrees(results(folder / "out" / "dose.xlsx"), expected)
+
+
+@pytest.mark.parametrize("name", ["bad", "percent"])
+def test_an_impossible_input_gives_an_error_and_no_number(recalculated, name):
+    path = recalculated[0] / "out" / f"{name}.xlsx"
+    book = openpyxl.load_workbook(path, data_only=True, read_only=True)
     assert [cell.value for cell in book["Results"][2][1:4]] == ["#N/A"] * 3
 
 

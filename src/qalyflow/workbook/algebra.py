@@ -32,9 +32,9 @@ SPELT_OUT = {
     "gompertz": ("t a r", "r * (exp(min(a * t, 600)) - 1) / a if a else r * t"),
     "loglogistic": ("t a b", "log(1 + (t / b) ** a)"),
     "lognormal": ("t m s", _TAIL.format("normal_cdf((m - log(t)) / s)") + " if t else 0"),
-    "gamma": ("t a r", _TAIL.format("1 - gamma_cdf(r * t, a)")),
 }
 _SMALL_STEP, _SPARE_HALVINGS, _TERMS = 1 / 8, 6, 9
+_FRACTION_TERMS = 12
 Matrix = list[list[Expr]]
 
 
@@ -43,7 +43,7 @@ def _parsed(text: str, names: tuple[str, ...]) -> Expr:
     def own(name: str, call: ast.Call) -> Expr:
         return ex.apply(name, *(translate(argument, _HERE, scope) for argument in call.args))
 
-    scope = Scope(names, calls=dict.fromkeys(("gamma_cdf", "checked", "fails"), own))
+    scope = Scope(names, calls=dict.fromkeys(("gamma_cdf", "log_gamma", "checked", "fails"), own))
     return translate(syntax_tree(text, _HERE), _HERE, scope)
 
 
@@ -75,6 +75,13 @@ def tidy(node: Expr, args: Sequence[Expr]) -> Expr:
     return ex.with_arguments(node, args)
 
 
+def forgiving(test: Expr) -> Expr:
+    """A comparison that forgives as much rounding as the engines do. A spreadsheet's does less."""
+    if test.op in ("at_most", "equal") and ZERO not in test.args:
+        return ex.apply(f"nearly_{test.op}", *test.args)
+    return test
+
+
 def times(*factors: Expr) -> Expr:
     return reduce(lambda a, b: tidy(ex.apply("multiply", a, b), [a, b]), factors, ONE)
 
@@ -93,11 +100,29 @@ def rescaled(shares: Sequence[Expr], tolerance: float) -> list[Expr]:
     return [written(text, share=share, tolerance=tolerance + 1e-12, **given) for share in shares]
 
 
+def _gamma_hazard(x: Expr, shape: Expr) -> Expr:
+    """Cumulative. In the tail 1 - cdf has no digits left, so Legendre's fraction takes over."""
+    far = written("max(x, a + 1)", x=x, a=shape)
+    gap = fraction = written("x - a", x=far, a=shape)
+    for n in range(_FRACTION_TERMS, 0, -1):
+        text = "gap + odd - n * (n - a) / rest"
+        fraction = written(text, gap=gap, odd=2 * n - 1, n=n, a=shape, rest=fraction)
+    tail = written("x - a * log(x) + log_gamma(a) + log(f)", x=far, a=shape, f=fraction)
+    left = written("1 - gamma_cdf(x, a)", x=x, a=shape)
+    return written("-log(left) if left > 1e-5 else tail", left=left, tail=tail)
+
+
+def gamma(t: Expr, shape: Expr, rate: Expr) -> Expr:
+    return _gamma_hazard(times(rate, t), shape)
+
+
 def gengamma(t: Expr, mu: Expr, sigma: Expr, q: Expr) -> Expr:
     w = written("(log(max(t, 1e-300)) - mu) / sigma", t=t, mu=mu, sigma=sigma)
-    below = written("gamma_cdf(exp(min(q * w, 600)) / (q * q), 1 / (q * q))", q=q, w=w)
-    left = "normal_cdf(-w) if abs(q) < 1e-6 else 1 - below if q > 0 else below"
-    return written(_TAIL.format(left) + " if t else 0", t=t, q=q, w=w, below=below)
+    shape = written("1 / (q * q) if abs(q) >= 1e-6 else 1", q=q)
+    x = written("a * exp(min(q * w, 600))", a=shape, q=q, w=w)
+    other = _TAIL.format("normal_cdf(-w) if q > -1e-6 else gamma_cdf(x, a)")
+    text = f"(upper if q >= 1e-6 else {other}) if t else 0"
+    return written(text, t=t, q=q, w=w, x=x, a=shape, upper=_gamma_hazard(x, shape))
 
 
 def _spline_at(x: Expr, arguments: Sequence[Expr], is_slope: bool) -> Expr:

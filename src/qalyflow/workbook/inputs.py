@@ -15,7 +15,7 @@ from qalyflow.study.effects import words_in
 from qalyflow.study.joint import SHARE_TOLERANCE
 from qalyflow.study.study import Study
 from qalyflow.tables.cells import read_number
-from qalyflow.workbook.algebra import ONE, times, total, written
+from qalyflow.workbook.algebra import ONE, forgiving, times, total, written
 from qalyflow.workbook.book import Book, Cell, Sheet
 from qalyflow.workbook.frames import Frame
 from qalyflow.workbook.tables import Tables
@@ -114,7 +114,7 @@ class Inputs:
             self.require_equal(ex.name(name), ex.number(parameters.base[name]))
 
     def require_equal(self, one: Expr, other: Expr) -> None:
-        self.faults.append(written("fails(a == b)", a=one, b=other))
+        self.faults.append(ex.apply("fails", forgiving(ex.apply("equal", one, other))))
 
     def _rescale(self, names: list[str]) -> None:
         """As `--set` does: the shares that nobody has changed make room in proportion."""
@@ -123,7 +123,7 @@ class Inputs:
         changed = {
             name: ONE
             if name in parameters.fixed
-            else written("x != y", x=x, y=parameters.base[name])
+            else ex.apply("negate", forgiving(written("x == y", x=x, y=parameters.base[name])))
             for name, x in typed.items()
         }
         taken = total(times(changed[name], x) for name, x in typed.items())

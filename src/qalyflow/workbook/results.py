@@ -8,7 +8,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from xlsxwriter.utility import xl_col_to_name
 
-from qalyflow.economics.frontier import DOMINATED, EXTENDEDLY_DOMINATED, FRONTIER, frontier
+from qalyflow.economics.frontier import (
+    DOMINATED,
+    EXTENDEDLY_DOMINATED,
+    FRONTIER,
+    frontier,
+    merge_near_ties,
+)
 from qalyflow.formulas.expressions import Expr
 from qalyflow.study.study import Study
 from qalyflow.study.valuation import LIFE_YEARS, QALYS
@@ -70,6 +76,14 @@ def write_results(
         sheet.cells |= {(row, j): cell for row, cell in enumerate(cells, start=1)}
 
 
+def _rounding(cell: str) -> str:
+    return f"1E-12*ABS({cell})"
+
+
+def _unless_rounding(difference: str, cell: str) -> str:
+    return f"IF(ABS({difference})>{_rounding(cell)},{difference},0)"
+
+
 def _decision(
     book: Book, study: Study, before: Mapping[str, list[Cell]], price: Formula
 ) -> dict[str, list[Cell]]:
@@ -87,15 +101,15 @@ def _decision(
             Cell(v, text.replace("§", str(r)), style) for v, r in zip(shown, rows, strict=True)
         ]
 
-    cost = np.array([cell.value for cell in before["cost"]], float)
-    add("incremental_cost", "B§-B$2", cost - cost[0], "money")
+    cost = merge_near_ties([cell.value for cell in before["cost"]])
+    add("incremental_cost", _unless_rounding("B§-B$2", "B§"), cost - cost[0], "money")
     if not study.effect.of:
         return columns
     name = QALYS if study.effect.is_qalys else "effect"
     own, extra = letter(name), letter("incremental_cost")
-    effect = study.effect.sign * np.array([cell.value for cell in before[name]], float)
+    effect = study.effect.sign * merge_near_ties([cell.value for cell in before[name]])
     text = f"{own}$2-{own}§" if study.effect.averted else f"{own}§-{own}$2"
-    add(f"incremental_{name}", text, effect - effect[0], "amount")
+    add(f"incremental_{name}", _unless_rounding(text, f"{own}§"), effect - effect[0], "amount")
     gain, benefit = letter(f"incremental_{name}"), price.values.item() * effect - cost
     add(
         "incremental_net_benefit",
@@ -109,9 +123,11 @@ def _decision(
     add(
         "pairwise_icer", text, np.where(np.isfinite(ratios) & (ratios > 0), ratios, np.nan), "money"
     )
-    last = _write_frontier(book, study, cost, effect, extra, gain)
+    last = _write_frontier(book, study, cost, effect, extra, gain, own)
     costs, gains = (f"${one}$2:${one}${rows[-1]}" for one in (extra, gain))
-    beaten = f"({costs}<={extra}§)*({gains}>={gain}§)*(({costs}<{extra}§)+({gains}>{gain}§))"
+    saved, gained = f"{extra}§-{costs}", f"{gains}-{gain}§"
+    penny, speck = _rounding("B§"), _rounding(f"{own}§")
+    beaten = f"({saved}>=-{penny})*({gained}>=-{speck})*(({saved}>{penny})+({gained}>{speck}))"
     below, above = (f"Frontier!{xl_col_to_name(last + k)}§" for k in (1, 2))
     is_passed = f"IF(COUNT({below},{above})=2,{below}>{above}*(1+1E-12),FALSE)"
     status, icers = frontier(cost, effect)
@@ -124,7 +140,13 @@ def _decision(
 
 
 def _write_frontier(
-    book: Book, study: Study, cost: np.ndarray, effect: np.ndarray, extra: str, gain: str
+    book: Book,
+    study: Study,
+    cost: np.ndarray,
+    effect: np.ndarray,
+    extra: str,
+    gain: str,
+    total: str,
 ) -> int:
     """Returns the last column of its matrix. The two bounds on each strategy's ICER follow."""
     about = (
@@ -140,7 +162,8 @@ def _write_frontier(
         sheet.cells[i + 1, 0] = Cell(key)
         for j, ratio in enumerate(ratios[i].tolist()):
             more, dearer = (f"(Results!${c}${i + 2}-Results!${c}${j + 2})" for c in (gain, extra))
-            text = f'IF({more}>0,{dearer}/{more},"")'
+            least = _rounding(f"Results!${total}${i + 2}")
+            text = f'IF({more}>{least},{dearer}/{more},"")'
             sheet.cells[i + 1, j + 1] = Cell("" if math.isnan(ratio) else ratio, text, "money")
         own = xl_col_to_name(i + 1)
         spans = f"B{i + 2}:{xl_col_to_name(count)}{i + 2}", f"{own}2:{own}{count + 1}"

@@ -61,6 +61,9 @@ class Strategy:
             self.writer.bind(replace(formula, frame=self.top), name)
         inputs.writers.append(self.writer)
         self._write_parameters()
+        for steps in self.discount_rates.values():
+            text = "fails(rate > -1 and rate <= 1)"
+            self.faults += [written(text, rate=self.translate(rate)) for _, rate in steps]
 
     def frame(
         self,

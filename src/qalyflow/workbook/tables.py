@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
-from xlsxwriter.utility import xl_range_abs
+from xlsxwriter.utility import xl_range_abs, xl_rowcol_to_cell
 
 from qalyflow.formulas import expressions as ex
 from qalyflow.formulas.expressions import Expr
@@ -41,6 +41,7 @@ class Tables:
         self._placed: dict[object, list[_Ranges]] = {}
         self._keys: tuple[object, str] = None, ""  # the last column of keys, which others may share
         self._width = 0
+        self._first_copies: dict[tuple[str, int], int] = {}  # the column, by table and series
 
     def call(self, translate: Translator, name: str, args: Sequence[Expr]) -> Expr:
         table, writer = translate.tables[name], translate.writer
@@ -66,7 +67,7 @@ class Tables:
             title += f" ({translate.prefix})" * bool(translate.prefix)
             cells = self._formula_cells(translate, table)
         placed = []
-        for series, own in zip(table.series, cells, strict=True):
+        for number, (series, own) in enumerate(zip(table.series, cells, strict=True)):
             what = self._move_of(called) or ", ".join(series.categories) or table.value_name
             shared = title, series.keys.tobytes()
             if self._keys[0] != shared:
@@ -76,8 +77,20 @@ class Tables:
                 head = table.key_names[0]
                 name = table.has_numeric_key and self._column(head, keys, f"{title} {head}")
                 self._keys = shared, name or ""
+            if has_formulas:
+                own = self._typed_once((table.name, number), own)
             placed.append(_Ranges(self._keys[1], self._column(what, own, f"{title} {what}")))
         return placed
+
+    def _typed_once(self, series: tuple[str, int], cells: list[Cell]) -> list[Cell]:
+        """Each strategy has a copy of a table with formulas. All read the first one's numbers."""
+        first = self._first_copies.setdefault(series, self._width)
+        return [
+            cell
+            if cell.formula or first == self._width
+            else Cell(cell.value, xl_rowcol_to_cell(row, first, True, True))
+            for row, cell in enumerate(cells, start=TOP)
+        ]
 
     def _formula_cells(self, translate: Translator, table: Lookup) -> list[list[Cell]]:
         numbered, exprs = self.study.inputs.numbered(table.name)

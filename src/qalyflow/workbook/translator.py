@@ -13,13 +13,14 @@ from qalyflow.formulas import integrals
 from qalyflow.formulas.expressions import Expr
 from qalyflow.study.parameters import Values
 from qalyflow.workbook import algebra
-from qalyflow.workbook.algebra import Matrix, tidy, times, total, written
+from qalyflow.workbook.algebra import Matrix, forgiving, tidy, times, total, written
 from qalyflow.workbook.book import Sheet
 from qalyflow.workbook.frames import Frame, Quantity
 from qalyflow.workbook.inputs import Inputs
 from qalyflow.workbook.writer import Formula, Writer
 
 _FAMILIES: dict[str, Callable[..., Expr]] = {
+    "gamma": algebra.gamma,
     "gengamma": algebra.gengamma,
     "spline": algebra.spline,
     "least_spline_slope": algebra.least_spline_slope,
@@ -65,7 +66,7 @@ class Translator:
         if node.op == "cell":
             which, row, column = (int(float(arg.value)) for arg in args[1:])
             return self._matrices_of(args[0])[which][row][column]
-        return tidy(node, args)
+        return forgiving(tidy(node, args))
 
     def _matrices_of(self, node: Expr) -> tuple[Matrix, Matrix]:
         if node not in self._matrices:

@@ -17,6 +17,7 @@ from scipy import special
 from qalyflow.formulas import expressions as ex
 from qalyflow.formulas.expressions import Expr
 from qalyflow.formulas.operators import OPERATORS
+from qalyflow.workbook.algebra import CERTAIN
 from qalyflow.workbook.book import Book
 from qalyflow.workbook.frames import NEXT_ROW, ROW, WORKINGS, Frame, Position, Quantity
 
@@ -34,11 +35,16 @@ _CALLS = {
     "floor": "INT({}+1E-09)",
     "normal_cdf": "NORMSDIST({})",
     "gamma_cdf": "GAMMADIST({},{},1,TRUE)",
+    "log_gamma": "GAMMALN({})",
     "or_zero": "IFERROR({},0)",
     "unset": "NA()",
 }
+_MAY_FAIL = {"divide", "power", "log", "sqrt", "table", "checked", "unset"}
 _VALUES: dict[str, Callable[..., Any]] = OPERATORS | {
     "gamma_cdf": lambda x, shape: special.gammainc(shape, x),
+    "log_gamma": special.gammaln,
+    "nearly_equal": OPERATORS["equal"],
+    "nearly_at_most": OPERATORS["at_most"],
     "or_zero": np.nan_to_num,
     "fails": lambda test: 1.0 * (np.nan_to_num(test) == 0),
 }
@@ -188,9 +194,8 @@ class Writer:
     def _written(self, node: Expr, args: list[Formula]) -> Formula:
         if node.op == "number":
             rank = SUM if node.value.startswith("-") else ATOM
-            return Formula(
-                literal(float(node.value)), np.array([[float(node.value)]]), self.top, rank
-            )
+            value = np.clip(float(node.value), -CERTAIN, CERTAIN)  # a spreadsheet has no infinity
+            return Formula(literal(value), np.array([[value]]), self.top, rank)
         frame = max((arg.frame for arg in args), key=lambda f: f.depth, default=self.top)
         depth = 1 + max((arg.depth for arg in args), default=0)
         if node.op == "table":
@@ -205,7 +210,7 @@ class Writer:
             return self._arithmetic(node.op, args, made)
         if node.op in _CALLS:
             return replace(made, text=_CALLS[node.op].format(*(arg.text for arg in args)))
-        return self._logic(node.op, args, made)
+        return self._logic(node, args, made)
 
     @staticmethod
     def _arithmetic(op: str, args: list[Formula], made: Formula) -> Formula:
@@ -222,9 +227,10 @@ class Writer:
         depth = max(left.depth, right.depth + 1, 1) if rank == SUM else made.depth
         return replace(made, text=text, rank=rank, depth=depth)
 
-    def _logic(self, op: str, args: list[Formula], made: Formula) -> Formula:
-        first, last = args[0], args[-1]
-        if op == "branch" and first.holds and _joins_tests(args):
+    def _logic(self, node: Expr, args: list[Formula], made: Formula) -> Formula:
+        op, first, last = node.op, args[0], args[-1]
+        gap, slack = f"{first.text}-{last.within(PRODUCT)}", f"1E-12*ABS({first.text})"
+        if op == "branch" and first.holds and _joins_tests(node, args):
             word, other = ("AND", args[1]) if last is first else ("OR", last)
             holds = f"{word}({first.holds},{other.holds})"
             return replace(made, text=f"IF({holds},1,0)", holds=holds, fails=f"NOT({holds})")
@@ -238,11 +244,15 @@ class Writer:
             holds, fails = first.fails or f"{first.text}=0", first.condition
         elif op == "at_most":
             holds, fails = f"{first.text}<={last.text}", f"{first.text}>{last.text}"
-        elif op != "equal":
+        elif op == "nearly_at_most":
+            holds, fails = f"{gap}<={slack}", f"{gap}>{slack}"
+        elif op not in ("equal", "nearly_equal"):
             raise NotImplementedError(f"no spreadsheet formula is known for {op}")
         elif any(np.isin(arg.values, list(self.book.categories)).any() for arg in args):
             holds = f"EXACT({first.text},{last.text})"
             fails = f"NOT({holds})"
+        elif op == "nearly_equal":
+            holds, fails = f"ABS({gap})<={slack}", f"ABS({gap})>{slack}"
         else:
             holds, fails = f"{first.text}={last.text}", f"{first.text}<>{last.text}"
         return replace(made, text=f"IF({holds},1,0)", holds=holds, fails=fails)
@@ -258,7 +268,10 @@ def _is_guarded_product(node: Expr) -> bool:
     )
 
 
-def _joins_tests(args: list[Formula]) -> bool:
-    """`and` or `or`. A spreadsheet works out both sides, so both must have values."""
+def _joins_tests(node: Expr, args: list[Formula]) -> bool:
+    """`and` or `or`. A spreadsheet works out both sides, so the first may guard nothing."""
     is_join = args[0] is args[1] or args[0] is args[2]
-    return is_join and all(arg.holds and not np.isnan(arg.values).any() for arg in args)
+    if not is_join or not all(arg.holds and not np.isnan(arg.values).any() for arg in args):
+        return False
+    second = node.args[1 if args[0] is args[2] else 2]
+    return _MAY_FAIL.isdisjoint(part.op for part in ex.walk([second]))
