@@ -83,7 +83,7 @@ AWKWARD = SMALL | {
     "title": "=1+1",
     "strategies": {"=SUM(A1)": {"label": "=HYPERLINK(1)"}, "it's [b]": {"set": {"R": "R * 2"}}},
     "parameters": {
-        **{"R": 0.1, "r": 0.5, "c1": 3, "rate": 2, "größe": 4, "wait": 2},
+        **{"R": 0.1, "r": 0.5, "c1": 3, "rate": 2, "größe": 4, "wait": 2, "Print_Area": 1},
         **{"stay": 0.7, "fall": 0.2, "die": 0.1, "twice": {"formula": "2 * R", "label": "=A1"}},
     },
     "joint_distributions": [
@@ -115,7 +115,10 @@ AWKWARD = SMALL | {
             }
         },
         **states(
-            cost={"=care": "steps(time, kind) * grade * mass", "x": "line(time) * größe"},
+            cost={
+                "=care": "steps(time, kind) * grade * mass",
+                "x": "line(time) * größe * Print_Area",
+            },
             utility="-(R - 1) ** 2 + 1 - 0.1 * (cycle % 3) * (state_time < wait)",
             to={"ill": "fall", "dead": "die * twice"},
         ),

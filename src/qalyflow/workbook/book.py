@@ -22,6 +22,10 @@ from qalyflow.storage import whole_file
 
 _MARK = re.compile("\0([0-9]+)\0")
 _LIKE_A_CELL = re.compile(r"(?i)[a-z]{1,4}\d+$|[rc]$|[rc]\d|rc(\d|$)|true$|false$|[\d_]")
+_BUILT_IN = re.compile(
+    r"(?i)(print_(area|titles)|auto_(open|close|activate|deactivate)|consolidate_area|criteria"
+    r"|data_form|database|extract|recorder|sheet_title)$"
+)
 _HEAD = {"bold": True, "text_wrap": True, "valign": "bottom", "bottom": 1, "bg_color": "#F2F2F2"}
 STYLES: dict[str, dict[str, Any]] = {
     "": {},
@@ -111,7 +115,7 @@ class Book:
     def define(self, wanted: str, address: str) -> str:
         """A name like the one wanted that Excel accepts. Excel ignores case."""
         stem = letters_of(wanted, 80) or "input"
-        stem = f"v_{stem}" if _LIKE_A_CELL.match(stem) else stem
+        stem = f"v_{stem}" if _LIKE_A_CELL.match(stem) or _BUILT_IN.match(stem) else stem
         name, number = stem, 1
         while name.lower() in self._names:
             number += 1
@@ -148,6 +152,8 @@ class Book:
                     value = "#N/A" if math.isnan(value) else self.categories.get(value, value)
                 page.write_formula(row, column, f"={text}", style, value)
             elif isinstance(value, str):
+                if cell.style == "prose":  # LibreOffice may leave a wrapped row too low
+                    page.set_row(row, 15 * (1 + len(value) // sheet.widths.get(column, 15)))
                 # Only this method never takes text for a formula or a link.
                 page.write_string(row, column, printable(value)[:32_000], style)
             else:

@@ -152,8 +152,9 @@ def _write_frontier(
     about = (
         "Each strategy's ICER against every less effective one, from which the frontier follows."
     )
-    sheet, count = book.add_sheet(Sheet("Frontier", about, widths={0: 24})), len(cost)
+    sheet, count = book.add_sheet(Sheet("Frontier", about)), len(cost)
     bounds = ["Highest against a less effective one", "Lowest of a more effective one against it"]
+    sheet.widths = {0: 24, count + 1: 42, count + 2: 42}
     sheet.head(0, ["strategy", *study.strategies, *bounds])
     with np.errstate(all="ignore"):
         gaps = effect[:, None] - effect
