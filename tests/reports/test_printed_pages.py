@@ -75,7 +75,7 @@ def broken(pages):
 def assert_well_printed(pages):
     assert not broken(pages)
     assert re.search(r"Figure 1\. Left picture\. +Figure 2\. Right picture\.", pages[0])
-    assert set(pages[1].split()) == {"Contents", "Summary", "Results", "Course", "2"}
+    assert re.findall("[A-z]+", pages[1]) == ["Contents", "Summary", "Results", "Course"]
     assert "Figure 3. A picture." in pages[-1]
     for number, page in enumerate(pages, start=1):
         *_, last, foot = filter(None, map(str.strip, page.splitlines()))
@@ -103,7 +103,10 @@ def test_word_with_the_metrics_of_calibri(written, tmp_path):
     fonts = font_files("Carlito") or pytest.skip("needs the font Carlito")
     (pdf,) = print_word([written / "report.docx"], tmp_path, fonts)
     assert "Carlito" in fonts_of(pdf)
-    assert_well_printed(pages_of(pdf))
+    pages = pages_of(pdf)
+    assert_well_printed(pages)
+    entries = re.findall(r"(\w+)\.{3,} *(\d+)", pages[1])
+    assert len(entries) == 3 and all(title in pages[int(page) - 1] for title, page in entries)
 
 
 @pytest.mark.parametrize("family", ["DejaVuSans", "DejaVuSerif"])
@@ -122,9 +125,10 @@ def test_a_browser_prints_every_column(written, tmp_path):
 def test_word_numbers_captions_and_keeps_the_contents_in_a_field(written):
     body = docx.Document(written / "report.docx").element.body
     fields = Counter(code.split(" \\")[0] for code in body.xpath(".//w:instrText/text()"))
-    assert fields == {"SEQ Figure": 3, "SEQ Table": 5, "TOC": 1}
+    pages = {f"PAGEREF {name}": 1 for name in body.xpath(".//w:bookmarkStart/@w:name")}
+    assert fields == {"SEQ Figure": 3, "SEQ Table": 5, "TOC": 1, **pages}
     marks = Counter(body.xpath(".//w:fldChar/@w:fldCharType"))
-    assert marks == {"begin": 9, "separate": 9, "end": 9}
+    assert marks == {"begin": 12, "separate": 12, "end": 12}
     assert body.xpath(".//w:hyperlink/@w:anchor") == body.xpath(".//w:bookmarkStart/@w:name")
 
 

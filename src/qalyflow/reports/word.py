@@ -36,6 +36,8 @@ from qalyflow.reports.word_parts import (
     field,
     field_end,
     field_start,
+    in_word_only,
+    outside_word_only,
     text_run,
 )
 from qalyflow.reports.word_tables import add_table, style_name
@@ -146,14 +148,20 @@ def _add_heading(document: Any, number: int, heading: Heading) -> None:
 
 
 def _add_contents(document: Any, outline: list[tuple[int, Heading]]) -> None:
-    """Entries are links. Pages depend on the reader's fonts, so updating the field adds them."""
+    """Entries are links. Pages depend on the reader's fonts, so none is stored.
+
+    Word adds them when its field is updated. LibreOffice works out a page reference by itself,
+    but not inside that field.
+    """
     add_text(document, "Contents", "TOC Heading")
     for index, (number, heading) in enumerate(outline):
         entry = document.add_paragraph(style=f"toc {heading.level}")._p
         if index == 0:
-            entry.extend(field_start(f'TOC \\o "1-{CONTENTS_DEPTH}" \\h \\z'))
+            entry.extend(map(in_word_only, field_start(f'TOC \\o "1-{CONTENTS_DEPTH}" \\h \\z')))
         entry.append(element("hyperlink", text_run(heading.text), anchor=_bookmark(number)))
-    add_text(document, "", "Table End")._p.append(field_end())
+        page = element("r", element("tab")), *field(f"PAGEREF {_bookmark(number)} \\h", "")
+        entry.extend(map(outside_word_only, page))
+    add_text(document, "", "Table End")._p.append(in_word_only(field_end()))
 
 
 def _add_figures(document: Any, first: int, figures: Sequence[Figure], folder: Path) -> None:

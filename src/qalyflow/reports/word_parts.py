@@ -4,11 +4,18 @@ from __future__ import annotations
 
 from typing import Any
 
-from docx.oxml import OxmlElement
+from docx.oxml import OxmlElement, parse_xml
 from docx.oxml.ns import qn
 
 from qalyflow.reports.layout import MINUS
 from qalyflow.reports.text import printable
+
+# Word since 2013 knows this namespace and reads the first branch; other programs read the second.
+_BRANCHES = (
+    '<mc:AlternateContent xmlns:mc="http://schemas.openxmlformats.org/markup-compatibility/2006"'
+    ' xmlns:w15="http://schemas.microsoft.com/office/word/2012/wordml">'
+    '<mc:Choice Requires="w15"/><mc:Fallback/></mc:AlternateContent>'
+)
 
 
 def element(tag: str, *children: Any, **attributes: object) -> Any:
@@ -55,8 +62,23 @@ def field_end(bold: bool = False) -> Any:
     return _run(bold, element("fldChar", fldCharType="end"))
 
 
-def field(instruction: str, value: int, bold: bool = False) -> list[Any]:
+def field(instruction: str, value: int | str, bold: bool = False) -> list[Any]:
     return [*field_start(instruction, bold), text_run(str(value), bold), field_end(bold)]
+
+
+def _in_branch(run: Any, branch: int) -> Any:
+    branches = parse_xml(_BRANCHES)
+    branches[branch].extend(list(run))
+    run.append(branches)
+    return run
+
+
+def in_word_only(run: Any) -> Any:
+    return _in_branch(run, 0)
+
+
+def outside_word_only(run: Any) -> Any:
+    return _in_branch(run, 1)
 
 
 def add_text(parent: Any, text: str, style: str | None = None) -> Any:
