@@ -13,6 +13,7 @@ from qalyflow.reports.build import stage_report
 from qalyflow.reports.distribution_words import in_words
 from qalyflow.reports.document import Contents, Heading, PageBreak, Paragraph, Row, figures_in
 from qalyflow.reports.sections.authors import HEADINGS, paragraphs
+from qalyflow.reports.sections.headline import summary_of
 from qalyflow.reports.sections.results import Results
 from qalyflow.study.fingerprint import report_hash, stage_hash
 from qalyflow.study.patches import changes_from
@@ -83,6 +84,22 @@ def test_a_summary_leads_and_code_is_left_to_the_appendices(paper):
     assert "04_convergence" in names and sum("sweep" in name for name in names) == 1
 
 
+def with_report(paper, **written):
+    study = paper.study.patched(changes_from({"report": written}, "test"))
+    return Results(study, study.document.path.parent)
+
+
+def test_many_authors_give_the_summary_a_page_of_its_own(paper):
+    blocks = stage_report(with_report(paper, authors="An author\n" * 15), "publication").blocks
+    assert blocks[15:18] == [Contents(), PageBreak(), Heading("Summary")]
+    assert isinstance(blocks[blocks.index(PageBreak(), 17) - 1], Row)
+
+
+def test_an_authors_paragraph_is_not_a_caution_in_the_index(paper):
+    results = with_report(paper, discussion="Caution: these data are old.")
+    assert not summary_of(results, "publication", stage_report(results, "publication")).cautions
+
+
 def test_parameters_are_grouped_and_ranges_stand_apart_from_intervals(paper):
     assert table_of(paper, "publication", "07 Key parameters") == {
         "Parameter": ["price", "care", "p_ill"],
@@ -111,8 +128,7 @@ def test_each_strategy_has_its_matrix_as_numbers(paper):
 
 def test_every_paragraph_is_printed_in_order_and_counted(paper):
     written = {key: f"About {key}." for key in Report.model_fields}
-    study = paper.study.patched(changes_from({"report": written}, "test"))
-    results = Results(study, study.document.path.parent)
+    results = with_report(paper, **written)
     report = stage_report(results, "publication")
     places = [report.blocks.index(Paragraph(written[key])) for key in ("authors", *HEADINGS)]
     assert places == sorted(places) and len(places) == len(written) - 1

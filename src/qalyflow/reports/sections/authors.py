@@ -55,6 +55,10 @@ def under(study: Study, heading: str) -> list[Paragraph]:
     return [paragraph for text in written for paragraph in paragraphs(text)]
 
 
+def every_paragraph(study: Study) -> list[Paragraph]:
+    return [one for key in HEADINGS for one in paragraphs(getattr(study.spec.report, key))]
+
+
 def sections(study: Study, *headings: str, level: int = 1) -> Iterator[Block]:
     """Those of them for which the authors have written anything."""
     for heading in headings:

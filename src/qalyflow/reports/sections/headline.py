@@ -5,6 +5,7 @@ from __future__ import annotations
 from qalyflow.catalogue import STAGES
 from qalyflow.reports import claims
 from qalyflow.reports.document import Figure, Paragraph, Report
+from qalyflow.reports.sections import authors
 from qalyflow.reports.sections.results import Results
 from qalyflow.reports.summary import FINDINGS, Summary, key_figure
 
@@ -21,7 +22,8 @@ def summary_of(results: Results, stage: str, report: Report) -> Summary:
     if stage == "publication":
         checks = results[stage]["verification"].query("status == 'failed'")
         failed = [f"{row.check}: {str(row.detail).rstrip('.')}." for row in checks.itertuples()]
-    texts = [block.text for block in report.blocks if isinstance(block, Paragraph)]
+    written = authors.every_paragraph(results.study)
+    texts = [b.text for b in report.blocks if isinstance(b, Paragraph) and b not in written]
     return Summary(
         report.title,
         _finding(results, stage) if stage in FINDINGS else "",

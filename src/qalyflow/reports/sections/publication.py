@@ -9,10 +9,8 @@ from qalyflow.catalogue import STAGES, call, stages_of
 from qalyflow.reports import claims
 from qalyflow.reports.document import (
     Block,
-    Contents,
     Figure,
     Heading,
-    PageBreak,
     Paragraph,
     Table,
     texts,
@@ -46,7 +44,6 @@ def blocks(results: Results) -> Iterator[Block]:
     look, base, draws = results.look, results["deterministic"], results["probabilistic"]
     has_tornado = len(results["univariate"]["tornado"]) > 0
     yield from summary.blocks(results)
-    yield from (PageBreak(), Contents())
     yield from authors.sections(results.study, "Abstract", "Introduction")
     yield from methods.blocks(results)
 
@@ -118,7 +115,6 @@ def _appendices(results: Results) -> Iterator[Block]:
         "Reproducibility": [_provenance(results)],
     }
     letters = iter(ascii_uppercase)
-    yield PageBreak()
     for title, part in parts.items():
         if any(not isinstance(block, Table) or (block.printed and block.length) for block in part):
             yield Heading(f"Appendix {next(letters)}. {title}")

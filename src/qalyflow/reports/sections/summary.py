@@ -14,7 +14,9 @@ from qalyflow.reports.document import (
     Block,
     Cell,
     Column,
+    Contents,
     Heading,
+    PageBreak,
     Paragraph,
     Row,
     Table,
@@ -22,6 +24,7 @@ from qalyflow.reports.document import (
     percent,
 )
 from qalyflow.reports.look import Look, listed
+from qalyflow.reports.page_fit import fits_one_page
 from qalyflow.reports.sections import (
     authors,
     decision,
@@ -30,14 +33,32 @@ from qalyflow.reports.sections import (
     scenarios,
     univariate,
 )
-from qalyflow.reports.sections.results import Results
+from qalyflow.reports.sections.results import Results, caution_blocks, perspective_blocks
 
 # More would not fit the page.
 MOST_ROWS = 6
 MOST_STRATEGIES_IN_FULL = 4
 
 
-def blocks(results: Results) -> Iterator[Block]:
+def blocks(results: Results) -> list[Block]:
+    """With the contents. If even a brief summary will not fit under the title, it has page 2."""
+    study, opening = results.study, [*_opening(results)]
+    title = study.spec.report.title or study.title
+    above = [*caution_blocks(study), *perspective_blocks(study), *opening]
+    exhibits = [*_exhibits(results)]
+    may_be_full = len(results.look.strategies) <= MOST_STRATEGIES_IN_FULL
+    versions: list[list[Block]] = [
+        [Heading("Summary"), *map(Paragraph, _findings(results, is_brief)), *exhibits]
+        for is_brief in [False] * may_be_full + [True]
+    ]
+    for version in versions:
+        if fits_one_page([*above, *version], title):
+            return [*opening, *version, PageBreak(), Contents()]
+    version = next(filter(fits_one_page, versions), versions[-1])
+    return [*opening, Contents(), PageBreak(), *version, PageBreak()]
+
+
+def _opening(results: Results) -> Iterator[Block]:
     checks = results["publication"]["verification"]
     yield from map(Paragraph, claims.idle_scenarios(results["scenarios"]["runs"]))
     if len(failed := checks["check"][checks["status"] == "failed"]):
@@ -46,8 +67,9 @@ def blocks(results: Results) -> Iterator[Block]:
             f" {listed(f'“{name}”' for name in failed)}."
         )
     yield from authors.byline(results.study)
-    yield Heading("Summary")
-    yield from map(Paragraph, _findings(results))
+
+
+def _exhibits(results: Results) -> Iterator[Block]:
     yield _decision_table(results)
     figures = []
     if results.look.has_effect and not (
@@ -79,9 +101,8 @@ def under_uncertainty(results: Results) -> str:
     )
 
 
-def _findings(results: Results) -> Iterator[str]:
+def _findings(results: Results, is_brief: bool) -> Iterator[str]:
     look, uncertainty = results.look, under_uncertainty(results)
-    is_brief = len(look.strategies) > MOST_STRATEGIES_IN_FULL
     yield finding(results, is_brief)
     if is_brief:
         yield uncertainty
