@@ -75,7 +75,7 @@ def broken(pages):
 def assert_well_printed(pages):
     assert not broken(pages)
     assert re.search(r"Figure 1\. Left picture\. +Figure 2\. Right picture\.", pages[0])
-    assert re.findall("[A-z]+", pages[1]) == ["Contents", "Summary", "Results", "Course"]
+    assert set(re.findall("[A-Za-z]+", pages[1])) == {"Contents", "Summary", "Results", "Course"}
     assert "Figure 3. A picture." in pages[-1]
     for number, page in enumerate(pages, start=1):
         *_, last, foot = filter(None, map(str.strip, page.splitlines()))

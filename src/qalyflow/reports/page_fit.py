@@ -9,7 +9,7 @@ from qalyflow.reports.document import Block, Heading, Paragraph, Row, Table
 from qalyflow.reports.layout import PADDING, TEXT_WIDTH, ems, fitted
 
 PAGE_HEIGHT = 728.0  # points, as are all lengths here
-SMALL_FIGURE = 215.0  # with a legend of a few lines
+SMALL_FIGURE = 255.0  # with a legend of ten strategies
 LEADING = 1.2
 
 
