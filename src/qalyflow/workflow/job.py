@@ -2,48 +2,55 @@
 
 from __future__ import annotations
 
-from pathlib import Path
+import sys
 
-import click
-
-from qalyflow import sources
-from qalyflow.workflow.process import exit_on_error, logged_to
+from qalyflow.workflow import warm
 
 
-@click.command()
-@click.option("--study", "path", type=Path)
-@click.option("--formats", default="")
-@click.option("--threads", default=1)
-@click.option("--log", type=Path, required=True)
-@click.argument("task")
-@click.argument("targets", nargs=-1)
-def job(
-    path: Path, formats: str, threads: int, log: Path, task: str, targets: tuple[str, ...]
-) -> None:
-    """TASK is run or report, with a stage; shard or index, with its output; or merge."""
+def main() -> None:
+    import argparse
+    from pathlib import Path
+
+    from qalyflow import sources
+    from qalyflow.workflow.process import exit_on_error, logged_to
+
+    parser = argparse.ArgumentParser()
+    parser.add_argument("--study", type=Path)
+    parser.add_argument("--formats", default="")
+    parser.add_argument("--threads", type=int, default=1)
+    parser.add_argument("--log", type=Path, required=True)
+    parser.add_argument("task", choices=["run", "report", "shard", "merge", "index"])
+    parser.add_argument("target", nargs="?", default="", help="A stage, or the job's output.")
+    given = parser.parse_args()
     sources.package_hashes()  # now, so that an upgrade during the job does not pass for its code
-    with logged_to(log, " ".join([task, *targets])):
-        if task == "index":
+    with exit_on_error(), logged_to(given.log, f"{given.task} {given.target}"):
+        if given.task == "index":
             from qalyflow.workflow.index import update_index
 
             update_index()
             return
         from qalyflow.workflow.tasks import Tasks
 
-        tasks = Tasks(path, threads)
-        if task == "report":
-            tasks.report(targets[0], formats.split(","))
+        tasks = Tasks(given.study, given.threads)
+        if given.task == "report":
+            tasks.report(given.target, given.formats.split(","))
             from qalyflow.workflow.index import refresh
 
             refresh()
-        elif task == "shard":
-            tasks.shard(Path(targets[0]).parent)
-        elif task == "merge":
+        elif given.task == "shard":
+            tasks.shard(Path(given.target).parent)
+        elif given.task == "merge":
             tasks.merge()
         else:
-            tasks.run(targets[0])
+            tasks.run(given.target)
 
 
 if __name__ == "__main__":
-    with exit_on_error():
-        job()
+    if sys.argv[1:2] == ["--serve"]:
+        from qalyflow.workflow.preload import preload
+
+        warm.serve(int(sys.argv[2]), preload, main)
+    elif (status := warm.hand_over()) is None:
+        main()
+    else:
+        sys.exit(status)

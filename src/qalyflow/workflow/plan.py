@@ -26,7 +26,9 @@ from qalyflow.tables import parsed
 from qalyflow.workflow import index, paths, shards
 from qalyflow.workflow.ledger import CHECK, Ledger
 from qalyflow.workflow.process import stop_on_error
+from qalyflow.workflow.progress import shorten_output
 from qalyflow.workflow.records import Record
+from qalyflow.workflow.warm import Warm
 
 STUDY_NAME = r"\w[\w.-]*"
 STAGE_RULES = Path(__file__).parent / "rules" / "stage.smk"
@@ -57,6 +59,12 @@ class Plan:
         self._ledgers: dict[str, Ledger] = {}
         self._checks: dict[str, Record] = {}
         self._shards: dict[str, list[str]] = {}
+        if self._workflow and is_main_process:
+            shorten_output(self._workflow, self.paths)
+
+    @cached_property
+    def _warm(self) -> Warm:
+        return Warm(JOB)
 
     def _ledger(self, name: str) -> Ledger:
         if name not in self._ledgers:
@@ -82,6 +90,8 @@ class Plan:
         problems.raise_any()
 
     def _check(self, name: str) -> None:
+        if self._workflow and not self._workflow.output_settings.dryrun:
+            _ = self._warm  # jobs will follow, and it can load while the study is checked
         from qalyflow.checks.preflight import check_study
 
         with sources.recording() as loaded:
@@ -104,6 +114,8 @@ class Plan:
                 record.write(self._ledger(name).record_path(CHECK))
             swept = [self._ledger(name).sweep(self.formats) for name in self.paths]
             index.announce(list(self.paths), any(swept))
+        if workflow.local_exec:
+            self._warm.offer()
         return True
 
     @cached_property

@@ -1,0 +1,83 @@
+"""A run on the terminal: one line for each job, and then each study's finding."""
+
+from __future__ import annotations
+
+import logging
+import sys
+import textwrap
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from qalyflow.catalogue import STAGES
+from qalyflow.reports.summary import study_finding
+from qalyflow.reports.text import printable
+from qalyflow.workflow import paths
+
+_UNSAID = {"workflow_started", "resources_info", "job_started", "job_finished", "progress"}
+_UNSAID |= {"shellcmd"}
+_CHATTER: tuple[str, ...] = ("Building DAG", "Using shell", "Select jobs", "Assuming unrestricted", "host: ")
+_CHATTER += ("Complete log", "Removing output files")
+_ENDINGS = ("Elapsed time", "Nothing to be done")
+WIDTH = 100
+
+
+class Progress(logging.Filter):
+    """For Snakemake's terminal. Its log file keeps everything, and a dry run is left as it is."""
+
+    def __init__(self, studies: Iterable[str], stream: Any) -> None:
+        super().__init__()
+        self._studies, self._stream = list(studies), stream
+        self._started = self._total = 0
+        self._has_failed = False
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        event, text = str(getattr(record, "event", "")), str(record.msg)
+        self._has_failed |= record.levelno >= logging.ERROR or text.startswith("Terminating")
+        if event == "run_info":
+            self._total = getattr(record, "stats", {}).get("total", 0)
+        elif event == "job_info":
+            self._say(self._job(vars(record)))
+        elif event == "job_error":
+            study = vars(record).get("log") or [""]
+            self._say(f"The job {vars(record).get('rule_name')} failed. Its log: {study[0]}")
+        elif text.startswith(_ENDINGS):
+            self._say("\n".join([text.partition(".")[0], *self._findings()]))
+        else:
+            return event not in _UNSAID and (self._has_failed or not text.startswith(_CHATTER))
+        return False
+
+    def _job(self, job: dict[str, Any]) -> str:
+        self._started += 1
+        wildcards = job.get("wildcards") or {}
+        what = " ".join(str(wildcards[key]) for key in ("study", "draws") if key in wildcards)
+        count = f"({self._started} of {max(self._total, self._started)})"
+        return " ".join(
+            filter(None, [f"rule {job.get('rule_name')}:", job.get("rule_msg") or what, count])
+        )
+
+    def _findings(self) -> list[str]:
+        lines = []
+        for study in () if self._has_failed else self._studies:
+            folder = Path(paths.results(study))
+            pages = [folder / f"{stage.folder}.html" for stage in STAGES.values()]
+            for last in [page for page in pages if page.is_file()][-1:]:
+                finding = textwrap.wrap(printable(study_finding(folder)), WIDTH - 2)
+                lines += ["", f"{study}: {last.as_posix()}", *(f"  {line}" for line in finding)]
+        if lines and Path(paths.INDEX).is_file():
+            lines += ["", f"All reports: {paths.INDEX}"]
+        return lines
+
+    def _say(self, text: str) -> None:
+        encoding = getattr(self._stream, "encoding", None) or "utf-8"
+        print(text.encode(encoding, "replace").decode(encoding), file=self._stream, flush=True)
+
+
+def shorten_output(workflow: Any, studies: Iterable[str]) -> None:
+    """Unless the user has asked Snakemake for more, for less, or for no run."""
+    settings = workflow.output_settings
+    if settings.dryrun or settings.verbose or settings.quiet or settings.printshellcmds:
+        return
+    for handler in logging.getLogger("snakemake.logging").handlers:
+        if handler.name == "DefaultStreamHandler":
+            handler.addFilter(Progress(studies, getattr(handler, "stream", sys.stderr)))

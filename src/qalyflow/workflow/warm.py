@@ -1,0 +1,133 @@
+"""Spares each job its imports, which take longer than most jobs' work.
+
+During a local run on Linux, one process loads the libraries and then forks a worker for each job.
+The job's own process only waits for that worker, which ends if it does. Anywhere else, or if the
+warm process is gone, the job does its own work, with the same result.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+import signal
+import socket
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from typing import NoReturn
+
+ADDRESS = (
+    "QALYFLOW_WARM"  # the variable with the socket's path, in a folder only its owner can open
+)
+BEGUN = b"+"
+
+
+class Warm:
+    """As the workflow holds it."""
+
+    def __init__(self, job_command: list[str]) -> None:
+        import atexit
+        import subprocess
+        import tempfile
+
+        os.environ.pop(ADDRESS, None)  # an outer run's
+        self._address = ""
+        if sys.platform != "linux":  # elsewhere a fork is not safe, or not there
+            return
+        self._folder = tempfile.TemporaryDirectory(prefix="qalyflow")
+        with suppress(OSError), socket.socket(socket.AF_UNIX) as listener:
+            listener.bind(address := f"{self._folder.name}/jobs")
+            listener.listen(socket.SOMAXCONN)
+            self._process = subprocess.Popen(
+                [*job_command, "--serve", str(listener.fileno())],
+                stdin=subprocess.PIPE,
+                pass_fds=[listener.fileno()],
+            )
+            self._address = address
+            atexit.register(self._stop)
+
+    def offer(self) -> None:
+        """To the jobs that start from now on."""
+        if self._address:
+            os.environ[ADDRESS] = self._address
+
+    def _stop(self) -> None:
+        self._process.kill()
+        self._process.wait()
+
+
+def hand_over() -> int | None:
+    """The exit status of this job as a worker has done it, or None if none took it."""
+    if sys.platform != "linux" or ADDRESS not in os.environ:
+        return None
+    with socket.socket(socket.AF_UNIX) as line:
+        try:
+            line.connect(os.environ[ADDRESS])
+            socket.send_fds(line, [BEGUN], [1, 2])
+            request = [sys.argv, dict(os.environ), os.path.realpath(os.curdir)]
+            line.sendall(json.dumps(request).encode() + b"\n")
+            if line.recv(1) != BEGUN:
+                return None
+        except OSError:
+            return None
+        with suppress(OSError, KeyboardInterrupt):
+            if status := line.recv(1):
+                return status[0]
+            print("The job was killed, perhaps for lack of memory.", file=sys.stderr)
+    return 1
+
+
+def serve(descriptor: int, preload: Callable[[], None], job: Callable[[], None]) -> None:
+    """Until the workflow ends, which closes standard input."""
+    if sys.platform != "linux":
+        return
+    import select
+
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    preload()
+    signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # nobody here waits for a worker
+    with socket.socket(fileno=descriptor) as listener:
+        while sys.stdin not in select.select([sys.stdin, listener], [], [])[0]:
+            with listener.accept()[0] as line:
+                if not os.fork():
+                    listener.close()
+                    _work(line, job)
+
+
+def _work(line: socket.socket, job: Callable[[], None]) -> NoReturn:
+    import threading
+    import traceback
+
+    status = 1
+    try:
+        if sys.platform == "linux":
+            signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+            for own, theirs in enumerate(socket.recv_fds(line, 1, 2)[1], start=1):
+                os.dup2(theirs, own)
+                os.close(theirs)
+        os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+        sys.argv, environment, folder = json.loads(line.makefile("rb").readline())
+        os.environ.clear()
+        os.environ.update(environment)
+        os.chdir(folder)
+        line.sendall(BEGUN)
+        threading.Thread(target=_end_with, args=[line], daemon=True).start()
+        job()
+        status = 0
+    except SystemExit as end:
+        status = end.code if isinstance(end.code, int) else int(end.code is not None)
+    except BaseException:
+        traceback.print_exc()
+    finally:
+        with suppress(OSError):
+            sys.stdout.flush()
+            sys.stderr.flush()
+        with suppress(OSError):
+            line.sendall(bytes([status % 256]))
+        os._exit(status)
+
+
+def _end_with(line: socket.socket) -> None:
+    with suppress(OSError):
+        line.recv(1)
+    os.kill(os.getpid(), signal.SIGTERM)
