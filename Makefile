@@ -16,7 +16,7 @@ lint: .venv/installed
 	for platform in linux win32 darwin; do $(BIN)/mypy --platform $$platform src || exit 1; done
 	$(BIN)/lint-imports
 
-# All of it takes about 20 minutes; `make bench PARTS=kernels` takes 3.
+# All of it takes about an hour; `make bench PARTS=kernels` takes 3.
 bench: .venv/installed
 	$(INSTALL) -r benchmarks/requirements.txt -c requirements.txt
 	$(BIN)/python -m benchmarks $(PARTS)
@@ -25,4 +25,5 @@ bench: .venv/installed
 	$(PYTHON) -m venv .venv
 	$(INSTALL) -r requirements.txt
 	$(INSTALL) --no-deps --editable .
+	$(BIN)/python -m compileall -q src
 	touch $@

@@ -16,6 +16,8 @@ with tempfile.TemporaryDirectory() as cache:
         "calibration",
         "scaling",
         "reading",
+        "edits",
         "pipeline",
+        "large",
     ):
         importlib.import_module(f"benchmarks.{part}").main()

@@ -10,10 +10,10 @@ from qalyflow.running.outcomes import base_case
 
 # The people at which the peer is quickest for each life, and the ratio to reach.
 RACES = {
-    "sick_sicker": (50_000, 50),
-    "cervix": (20_000, 50),
-    "sick_sicker_time": (20_000, 30),
-    "sick_sicker_events": (50_000, 6),
+    "sick_sicker": (50_000, 100),
+    "cervix": (20_000, 100),
+    "sick_sicker_time": (20_000, 100),
+    "sick_sicker_events": (50_000, 10),
 }
 
 
@@ -28,7 +28,7 @@ def compile_times() -> None:
 def race(name: str, people: int, target: int) -> None:
     # heormodel's `simpson` has darthtools' weights.
     study = shipped(name, {"time.counting": "simpson_darth"} if name == "sick_sicker_time" else {})
-    peer, many = getattr(peers, name)(study, people), people * target
+    peer, many = getattr(peers, name)(study, people), people * target // 2
     ours = means(study, many)
     errors = ours.errors(paired=False)[:, :2] * np.sqrt(1 + many / people)
     distance = np.abs((peer() - ours.means[:, :2]) / errors).max()

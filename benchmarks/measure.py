@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-import os
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
+
+import psutil
 
 from qalyflow.engines.batch import run_cases
 from qalyflow.engines.moments import Moments
@@ -47,20 +50,19 @@ def best_times(*works: Callable[[], object]) -> list[float]:
 
 def run_command(*words: object, cwd: Path = ROOT) -> tuple[float, float]:
     """The seconds of `python -m ...`, and the peak megabytes of its largest process."""
-    # A small go-between, since a child's peak would start from this process's own size.
-    gauge = (
-        "import resource, subprocess, sys;"
-        "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
-        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-    )
-    command = [sys.executable, "-c", gauge, sys.executable, "-m", *map(str, words)]
-    started = time.perf_counter()
-    done = subprocess.run(command, cwd=cwd, capture_output=True, text=True, env=os.environ)
-    if done.returncode:
-        raise RuntimeError(done.stderr)
-    return time.perf_counter() - started, int(done.stdout) / (
-        2**20 if sys.platform == "darwin" else 2**10
-    )
+    started, peak = time.perf_counter(), 0
+    with tempfile.TemporaryFile("w+") as said:
+        command = [sys.executable, "-m", *map(str, words)]
+        process = psutil.Popen(command, cwd=cwd, stdout=subprocess.DEVNULL, stderr=said)
+        while process.poll() is None:
+            with suppress(psutil.Error):  # forked workers are in nobody's account, so it looks
+                family = [process, *process.children(recursive=True)]
+                peak = max(peak, *(one.memory_info().rss for one in family))
+            time.sleep(0.1)
+        if process.returncode:
+            said.seek(0)
+            raise RuntimeError(said.read())
+    return time.perf_counter() - started, peak / 2**20
 
 
 def report(what: str, figure: str, met: bool | None = None, target: str = "") -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+import os
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -91,8 +92,9 @@ def package_hashes() -> dict[str, str]:
 
 def loaded_modules() -> dict[str, str]:
     """Those of qalyflow that this process has imported, with the templates of their folders."""
-    files = [Path(getattr(m, "__file__", None) or "") for m in list(sys.modules.values())]
-    names = {file.relative_to(PACKAGE).as_posix() for file in files if PACKAGE in file.parents}
+    files = (str(getattr(module, "__file__", "")) for module in list(sys.modules.values()))
+    own = (file for file in files if file.startswith(f"{PACKAGE}{os.sep}"))
+    names = {Path(file).relative_to(PACKAGE).as_posix() for file in own}
     folders = {name.rpartition("/")[0] for name in names}
     return {
         name: digest

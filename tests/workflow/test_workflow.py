@@ -361,3 +361,11 @@ def test_the_plan_speaks_in_forward_slashes_on_windows(project, monkeypatch):
     shutil.copy(FILE, "config/studies/aux.yaml")
     with pytest.raises(qalyflow.InputError, match="cannot be that of the study's folders"):
         plan.Plan({"studies": "aux"})
+
+
+def test_a_run_prints_a_line_for_each_job_and_ends_with_the_finding(project):
+    edit(project / FILE, '"title": "Small"', '"title": "Smaller"')
+    said = snakemake(project, "cohort").stderr.splitlines()
+    assert "rule report_cohort: small (1 of 2)" in said and len(said) < 15
+    assert "small: results/small/02_cohort.html" in said
+    assert any("has the higher net benefit" in line for line in said)

@@ -7,7 +7,7 @@ rule simulate_shard:
         "logs/{study}/shard_{draws}_{inputs}.log",
     params:
         command=command,
-    priority: 1  # the longest jobs go first, so that short ones fill the cores at the end
+    priority: 3  # the longest jobs go first, so that short ones fill the cores at the end
     threads: lambda w: plan.threads(w.study, "shards", w.draws)
     resources:
         mem_mb=lambda w, threads: 1000 + 100 * threads,
@@ -26,6 +26,7 @@ rule run_probabilistic:
         "logs/{study}/run_probabilistic.log",
     params:
         command=command,
+    priority: 2
     resources:
         mem_mb=lambda w: plan.merge_megabytes(w.study),
     shell:

@@ -5,40 +5,42 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from qalyflow.economics.frontier import ROUNDING, benefit_rounding, merge_near_ties
+from qalyflow.economics.frontier import ROUNDING, Columns, benefit_rounding, merge_near_ties
 
 # Three standard errors. Two would too often pass a tie for a lead, since a report makes many
 # comparisons, and paired differences rest on the few people whose lives part, and so are skewed.
 CONFIDENCE = 0.9973
 
 
-def with_shortfalls(
-    table: pd.DataFrame,
+def shortfall_columns(
+    table: Columns,
     willingness_to_pay: float,
     gap_errors: Callable[[int], np.ndarray],
     degrees_of_freedom: int,
-) -> pd.DataFrame:
-    """Adds how far each net benefit falls short of the best, with the error of that very pair.
+) -> dict[str, Any]:
+    """How far each net benefit falls short of the best, with the error of that very pair.
 
     `gap_errors` gives the standard errors of the gaps between the strategy in one row and each.
     """
     shortfall = _shortfalls(table)
     errors = gap_errors(int(np.argmin(shortfall)))
-    return table.assign(
-        shortfall=shortfall,
-        shortfall_se=np.where(errors <= benefit_rounding(table, willingness_to_pay), 0.0, errors),
-        degrees_of_freedom=degrees_of_freedom,
-    )
+    is_tie = errors <= benefit_rounding(table, willingness_to_pay)
+    return {
+        "shortfall": shortfall,
+        "shortfall_se": np.where(is_tie, 0.0, errors),
+        "degrees_of_freedom": degrees_of_freedom,
+    }
 
 
-def _shortfalls(rows: pd.DataFrame) -> np.ndarray:
+def _shortfalls(rows: Columns) -> np.ndarray:
     benefit = merge_near_ties(rows["net_benefit"])
     # Net benefits near 0 hide the size of their rounding, which their increments have allowed for.
-    benefit[rows["incremental_net_benefit"].to_numpy() == 0] = benefit[0]
+    benefit[np.asarray(rows["incremental_net_benefit"]) == 0] = benefit[0]
     return benefit.max() - benefit
 
 

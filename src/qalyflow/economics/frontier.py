@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import itertools
 import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+Columns = Any  # a data frame, or arrays by name
 FRONTIER, DOMINATED, EXTENDEDLY_DOMINATED = "frontier", "dominated", "extendedly_dominated"
 ROUNDING = 1e-12  # of the largest value: a smaller difference is no difference
 
@@ -56,30 +58,34 @@ def quadrant(extra_cost: float, extra_qalys: float) -> str:
     return "more costly, more effective" if extra_cost > 0 else "less costly, less effective"
 
 
-def benefit_rounding(rows: pd.DataFrame, willingness_to_pay: float) -> float:
+def benefit_rounding(rows: Columns, willingness_to_pay: float) -> float:
     """A difference in net benefit that is no difference."""
-    return ROUNDING * (willingness_to_pay * rows["qalys"].abs().max() + rows["cost"].abs().max())
+    return ROUNDING * (willingness_to_pay * abs(rows["qalys"]).max() + abs(rows["cost"]).max())
 
 
 def incremental(summary: pd.DataFrame, willingness_to_pay: float) -> pd.DataFrame:
     """From strategy, cost, qalys and perhaps life_years. The first row is the comparator."""
-    table = summary[["strategy", "cost", "qalys"]].reset_index(drop=True)
+    return pd.DataFrame(incremental_columns(summary, willingness_to_pay))
+
+
+def incremental_columns(summary: Columns, willingness_to_pay: float) -> dict[str, Any]:
+    """Without pandas, which would take longer than solving each point of a sweep."""
+    table: dict[str, Any] = {n: np.asarray(summary[n]) for n in ("strategy", "cost", "qalys")}
     table["status"], table["icer"] = frontier(table["cost"], table["qalys"])
     table["net_benefit"] = willingness_to_pay * table["qalys"] - table["cost"]
-    named = [n for n in summary.columns if re.fullmatch("outcome_.*(?<!_undiscounted)", n)]
+    named = [n for n in summary if re.fullmatch("outcome_.*(?<!_undiscounted)", n)]
     if "outcome_qalys" in named:
-        table["outcome_qalys"] = summary["outcome_qalys"].to_numpy()
-    for outcome in [*summary.columns.intersection(["cost", "qalys", "life_years"]), *named]:
+        table["outcome_qalys"] = np.asarray(summary["outcome_qalys"])
+    for outcome in [*(n for n in summary if n in ("cost", "qalys", "life_years")), *named]:
         values = merge_near_ties(summary[outcome])
         table[f"incremental_{outcome}"] = values - values[0]
     cost, qalys = table["incremental_cost"], table["incremental_qalys"]
-    benefit, rounding = (
-        willingness_to_pay * qalys - cost,
-        benefit_rounding(table, willingness_to_pay),
-    )
-    table["incremental_net_benefit"] = benefit.mask(benefit.abs() <= rounding, 0.0)
+    benefit = willingness_to_pay * qalys - cost
+    is_tie = np.abs(benefit) <= benefit_rounding(table, willingness_to_pay)
+    table["incremental_net_benefit"] = np.where(is_tie, 0.0, benefit)
     table["quadrant"] = ["comparator", *map(quadrant, cost[1:], qalys[1:])]
-    table["pairwise_icer"] = (cost / qalys).where(np.sign(cost) * np.sign(qalys) > 0)
+    has_ratio = np.sign(cost) * np.sign(qalys) > 0
+    table["pairwise_icer"] = np.where(has_ratio, cost, np.nan) / np.where(has_ratio, qalys, 1)
     return table
 
 

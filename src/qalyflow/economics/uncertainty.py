@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from qalyflow.catalogue import OUTCOMES
-from qalyflow.economics.choice import with_shortfalls
+from qalyflow.economics.choice import shortfall_columns
 from qalyflow.economics.frontier import ROUNDING, incremental
 
 
@@ -66,12 +66,13 @@ def summarise(draws: Draws, willingness_to_pay: float) -> tuple[pd.DataFrame, pd
     table["share_dominant"] = ((cost <= 0) & (qalys >= 0) & (cost != qalys)).mean(axis=0)
     table["share_dominated"] = ((cost >= 0) & (qalys <= 0) & (cost != qalys)).mean(axis=0)
     table["share_cost_effective"] = (increment("net_benefit") > 0).mean(axis=0)
-    return summary, with_shortfalls(
+    shortfalls = shortfall_columns(
         table,
         willingness_to_pay,
         lambda best: standard_error(benefit - benefit[:, [best]]),
         len(draws) - 1,
     )
+    return summary, table.assign(**shortfalls)
 
 
 def intervals(draws: Draws, willingness_to_pay: float) -> pd.DataFrame:

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import math
+import struct
 import textwrap
 import unicodedata
 import warnings
+import zlib
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure as Drawing
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
@@ -26,6 +30,7 @@ from qalyflow.storage import whole_file
 WIDTH = 6.6  # inches: the text of an A4 page
 HALF_WIDTH = 3.2  # of each of two figures side by side
 SMALL_PRINT = 6.5  # points
+PNG_DPI = 300
 INK, FAINT = "#222222", "#999999"
 STYLE: Any = {
     "font.size": 8.5,
@@ -68,11 +73,30 @@ def save(figure: Figure, folder: Path) -> None:
             engine.execute(drawing)  # once, for both files
             drawing.set_layout_engine(None)
         with whole_file(folder / f"{figure.name}.png") as partial:
-            drawing.savefig(partial, format="png", dpi=300, pil_kwargs={"compress_level": 2})
+            partial.write_bytes(_as_png(drawing))
         with whole_file(folder / f"{figure.name}.svg") as partial:
             drawing.savefig(
                 partial, format="svg", dpi=200, metadata={"Date": None, "Creator": None}
             )
+
+
+def _as_png(drawing: Drawing) -> bytes:
+    """Pillow tries five filters on every row, which takes longer than drawing the figure."""
+    dpi, drawing.dpi = drawing.dpi, PNG_DPI
+    canvas = FigureCanvasAgg(drawing)
+    canvas.draw()
+    pixels, drawing.dpi = np.asarray(canvas.buffer_rgba()), dpi
+    height, width, _ = pixels.shape
+    rows = np.pad(pixels.reshape(height, -1), ((0, 0), (1, 0)))  # each starts with its filter: none
+    per_metre = round(PNG_DPI / 0.0254)
+    chunks = (
+        b"IHDR" + struct.pack(">IIBBBBB", width, height, 8, 6, 0, 0, 0),
+        b"pHYs" + struct.pack(">IIB", per_metre, per_metre, 1),
+        b"IDAT" + zlib.compress(rows.data, 1),
+        b"IEND",
+    )
+    framed = (struct.pack(">I", len(c) - 4) + c + struct.pack(">I", zlib.crc32(c)) for c in chunks)
+    return b"\x89PNG\r\n\x1a\n" + b"".join(framed)
 
 
 def wrap(text: str, width: int) -> str:

@@ -31,6 +31,7 @@ from qalyflow.reports.text import printable
 from qalyflow.reports.word_parts import (
     add_caption,
     add_grid,
+    add_paragraph,
     add_text,
     element,
     field,
@@ -143,7 +144,7 @@ def _bookmark(number: int) -> str:
 
 def _add_heading(document: Any, number: int, heading: Heading) -> None:
     start = element("bookmarkStart", id=number, name=_bookmark(number))
-    paragraph = document.add_heading(level=heading.level)
+    paragraph = add_paragraph(document, f"Heading {heading.level}")
     paragraph._p.extend([start, text_run(heading.text), element("bookmarkEnd", id=number)])
 
 
@@ -155,7 +156,7 @@ def _add_contents(document: Any, outline: list[tuple[int, Heading]]) -> None:
     """
     add_text(document, "Contents", "TOC Heading")
     for index, (number, heading) in enumerate(outline):
-        entry = document.add_paragraph(style=f"toc {heading.level}")._p
+        entry = add_paragraph(document, f"toc {heading.level}")._p
         if index == 0:
             entry.extend(map(in_word_only, field_start(f'TOC \\o "1-{CONTENTS_DEPTH}" \\h \\z')))
         entry.append(element("hyperlink", text_run(heading.text), anchor=_bookmark(number)))

@@ -81,15 +81,22 @@ def outside_word_only(run: Any) -> Any:
     return _in_branch(run, 1)
 
 
+def add_paragraph(parent: Any, style: str | None) -> Any:
+    """python-docx would search all styles for each paragraph. Ours have their names as ids."""
+    paragraph = parent.add_paragraph()
+    paragraph._p.style = style and style.replace(" ", "")
+    return paragraph
+
+
 def add_text(parent: Any, text: str, style: str | None = None) -> Any:
-    paragraph = parent.add_paragraph(style=style)
+    paragraph = add_paragraph(parent, style)
     if text:
         paragraph._p.append(text_run(text))
     return paragraph
 
 
 def add_caption(parent: Any, kind: str, number: int, text: str) -> Any:
-    paragraph = parent.add_paragraph(style="Caption")
+    paragraph = add_paragraph(parent, "Caption")
     counter = field(f"SEQ {kind} \\* ARABIC", number, bold=True)
     paragraph._p.extend(
         [text_run(f"{kind} ", True), *counter, text_run(". ", True), text_run(text)]

@@ -6,7 +6,15 @@ from typing import Any
 
 from qalyflow.reports.document import Table
 from qalyflow.reports.layout import PADDING, SIZES, Part, fitted, follows_numbers
-from qalyflow.reports.word_parts import add_caption, add_grid, add_text, element, text_run, twips
+from qalyflow.reports.word_parts import (
+    add_caption,
+    add_grid,
+    add_paragraph,
+    add_text,
+    element,
+    text_run,
+    twips,
+)
 
 ROWS_NOT_LEFT_ALONE = 2  # at a long table's start and end
 
@@ -19,7 +27,7 @@ def style_name(kind: str, size: float) -> str:
 def add_table(document: Any, number: int, table: Table) -> None:
     for index, part in enumerate(fitted(table)):
         if index:
-            caption = document.add_paragraph(style="Caption")
+            caption = add_paragraph(document, "Caption")
             caption._p.append(text_run(f"Table {number}, continued.", bold=True))
         else:
             caption = add_caption(document, "Table", number, table.caption)

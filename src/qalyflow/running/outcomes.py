@@ -5,14 +5,15 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from qalyflow.catalogue import OUTCOMES
-from qalyflow.economics.choice import with_shortfalls
-from qalyflow.economics.frontier import incremental
+from qalyflow.economics.choice import shortfall_columns
+from qalyflow.economics.frontier import incremental_columns
 from qalyflow.engines.batch import Case, Chunk, run_cases
 from qalyflow.engines.build import build_model
 from qalyflow.engines.exact import Batch, solve_batch
@@ -44,8 +45,12 @@ def solve_cohort(model: Model) -> list[Cohort]:
 
 
 def means_table(model: Model, means: np.ndarray) -> pd.DataFrame:
+    return pd.DataFrame(_means(model, means))
+
+
+def _means(model: Model, means: np.ndarray) -> dict[str, Any]:
     columns = dict(zip(model.layout.columns, means.T, strict=True))
-    return pd.DataFrame({"strategy": list(model.study.strategies), **columns})
+    return {"strategy": list(model.study.strategies), **columns}
 
 
 def measures(
@@ -64,13 +69,18 @@ def decision_tables(
     model: Model, moments: Moments, price: float | None = None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The summary and the incremental table, with Monte Carlo errors."""
-    summary = means_table(model, moments.means)
     price = model.study.willingness_to_pay if price is None else price
-    table = incremental(summary, price)
+    summary, table = _decision(model, moments, price)
+    return pd.DataFrame(summary), pd.DataFrame(table)
+
+
+def _decision(model: Model, moments: Moments, price: float) -> tuple[dict[str, Any], ...]:
+    summary = _means(model, moments.means)
+    table = incremental_columns(summary, price)
     for name, _, errors in measures(moments, price):
         (summary if name in OUTCOMES else table)[f"{name}_se"] = errors
     gap_errors = partial(moments.gap_errors, price)
-    return summary, with_shortfalls(table, price, gap_errors, moments.degrees_of_freedom)
+    return summary, table | shortfall_columns(table, price, gap_errors, moments.degrees_of_freedom)
 
 
 def run_variants(
@@ -146,9 +156,8 @@ def _batch_of(model: Model, studies: Sequence[tuple[Study, str]]) -> Batch:
 
 
 def _variant_table(model: Model, moments: Moments, price: float, solver: str) -> pd.DataFrame:
-    summary, table = decision_tables(model, moments, price)
-    increments = table.drop(columns=summary.columns, errors="ignore")
-    return pd.concat([summary, increments], axis=1).assign(wtp=price, solver=solver)
+    summary, table = _decision(model, moments, price)
+    return pd.DataFrame(summary | table | {"wtp": price, "solver": solver})
 
 
 def people_table(chunk: Chunk) -> pa.Table:

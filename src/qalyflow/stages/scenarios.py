@@ -20,15 +20,15 @@ def run_stage(run: Run) -> None:
     variants = all_variants(study)
     studies = [patched_for(study, variant) for variant in variants]
     tables = run_variants(run, "scenarios", studies, study.spec.analyses.scenarios.people)
-    rows = []
+    rows: list[dict[str, object]] = []
     for variant, table in zip(variants, tables, strict=True):
         varied: dict[str, object] = {"scenario": variant.scenario}
         for suffix, change in zip(("", "_2"), (*variant.swept, None, None), strict=False):
             varied[f"parameter{suffix}"] = change.path if change else ""
             varied[f"value{suffix}"] = _as_number(change) if change else math.nan
             varied[f"setting{suffix}"] = str(change.value) if change else ""
-        rows.append(pd.concat([pd.DataFrame(varied, index=table.index), table], axis=1))
-    run.write(runs=pd.concat(rows, ignore_index=True))
+        rows += [varied] * len(table)
+    run.write(runs=pd.concat([pd.DataFrame(rows), pd.concat(tables, ignore_index=True)], axis=1))
     if fitted_together(study):
         run.write(families=family_table(run))
 

@@ -50,7 +50,5 @@ if __name__ == "__main__":
         from qalyflow.workflow.preload import preload
 
         warm.serve(int(sys.argv[2]), preload, main)
-    elif (status := warm.hand_over()) is None:
-        main()
     else:
-        sys.exit(status)
+        main()

@@ -28,7 +28,7 @@ from qalyflow.workflow.ledger import CHECK, Ledger
 from qalyflow.workflow.process import stop_on_error
 from qalyflow.workflow.progress import shorten_output
 from qalyflow.workflow.records import Record
-from qalyflow.workflow.warm import Warm
+from qalyflow.workflow.warm import COMMAND, Warm
 
 STUDY_NAME = r"\w[\w.-]*"
 STAGE_RULES = Path(__file__).parent / "rules" / "stage.smk"
@@ -64,7 +64,7 @@ class Plan:
 
     @cached_property
     def _warm(self) -> Warm:
-        return Warm(JOB)
+        return Warm()
 
     def _ledger(self, name: str) -> Ledger:
         if name not in self._ledgers:
@@ -254,7 +254,7 @@ class Plan:
         return [*JOB, "--study", self.paths[study].as_posix(), "--formats", ",".join(self.formats)]
 
 
-JOB = [sys.executable, "-m", "qalyflow.workflow.job"]
+JOB = COMMAND  # under the name that projects' rules import
 
 
 def _as_list(value: Any) -> list[str]:

@@ -14,7 +14,7 @@ import os
 from qalyflow import sources
 
 _MODULES = (
-    *("qalyflow.workflow.tasks", "click", "pandas", "pyarrow.parquet", "pyarrow.compute", "tqdm"),
+    *("qalyflow.workflow.tasks", "pandas", "pyarrow.parquet", "pyarrow.compute", "tqdm"),
     *("jinja2", "docx", "openpyxl", "xlsxwriter", "psutil", "filelock", "scipy.linalg"),
 )
 

@@ -16,7 +16,13 @@ from qalyflow.workflow import paths
 
 _UNSAID = {"workflow_started", "resources_info", "job_started", "job_finished", "progress"}
 _UNSAID |= {"shellcmd"}
-_CHATTER: tuple[str, ...] = ("Building DAG", "Using shell", "Select jobs", "Assuming unrestricted", "host: ")
+_CHATTER: tuple[str, ...] = (
+    "Building DAG",
+    "Using shell",
+    "Select jobs",
+    "Assuming unrestricted",
+    "host: ",
+)
 _CHATTER += ("Complete log", "Removing output files")
 _ENDINGS = ("Elapsed time", "Nothing to be done")
 WIDTH = 100

@@ -14,18 +14,21 @@ import socket
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from typing import NoReturn
 
 ADDRESS = (
     "QALYFLOW_WARM"  # the variable with the socket's path, in a folder only its owner can open
 )
 BEGUN = b"+"
 
+JOB = [sys.executable, "-m", "qalyflow.workflow.job"]
+# This file alone starts five times as quickly as any module of the package.
+COMMAND = [sys.executable, "-I", "-S", __file__] if sys.platform == "linux" else JOB
+
 
 class Warm:
     """As the workflow holds it."""
 
-    def __init__(self, job_command: list[str]) -> None:
+    def __init__(self) -> None:
         import atexit
         import subprocess
         import tempfile
@@ -39,7 +42,7 @@ class Warm:
             listener.bind(address := f"{self._folder.name}/jobs")
             listener.listen(socket.SOMAXCONN)
             self._process = subprocess.Popen(
-                [*job_command, "--serve", str(listener.fileno())],
+                [*JOB, "--serve", str(listener.fileno())],
                 stdin=subprocess.PIPE,
                 pass_fds=[listener.fileno()],
             )
@@ -94,7 +97,7 @@ def serve(descriptor: int, preload: Callable[[], None], job: Callable[[], None])
                     _work(line, job)
 
 
-def _work(line: socket.socket, job: Callable[[], None]) -> NoReturn:
+def _work(line: socket.socket, job: Callable[[], None]) -> None:
     import threading
     import traceback
 
@@ -131,3 +134,9 @@ def _end_with(line: socket.socket) -> None:
     with suppress(OSError):
         line.recv(1)
     os.kill(os.getpid(), signal.SIGTERM)
+
+
+if __name__ == "__main__":
+    if (status := hand_over()) is None:
+        os.execv(JOB[0], [*JOB, *sys.argv[1:]])
+    sys.exit(status)

@@ -130,10 +130,12 @@ def _base_case(results: Results) -> Iterator[Block]:
         aside = " An analysis that simulates has its own base case, which differs by chance."
         yield Paragraph(claims.EXACT + aside * differs)
         yield from deterministic.base_case_blocks(look, exact, "07")
+        # Unless a patch has changed that stage's study, its figures are these, and are drawn once.
+        number = "07" if results.study.spec.analyses.cohort.set else "02"
         if has_course:
-            yield from course.trace_blocks(look, exact, "07", "the cohort")
-        yield from tree.blocks(results, "publication", "07", 2)
-        yield from extrapolation.blocks(results.study, look, exact, "07", 2)
+            yield from course.trace_blocks(look, exact, number, "the cohort")
+        yield from tree.blocks(results, "publication", number, 2)
+        yield from extrapolation.blocks(results.study, look, exact, number, 2)
         return
     yield Paragraph(claims.SIMULATED)
     yield from deterministic.base_case_blocks(look, simulated)

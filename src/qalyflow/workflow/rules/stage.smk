@@ -29,6 +29,7 @@ def qalyflow_stage_rules(plan, stage):
                 "logs/{study}/run_" + name + ".log",
             params:
                 command=lambda w: plan.command(w.study),
+            priority: 2  # ahead of the reports, which fill the cores at the end
             threads: lambda w: plan.threads(w.study, name)
             resources:
                 **sized,
@@ -48,5 +49,6 @@ def qalyflow_stage_rules(plan, stage):
                 "logs/{study}/report_" + name + ".log",
             params:
                 command=lambda w: plan.command(w.study),
+            priority: int(name in ("deterministic", "probabilistic"))  # the longest
             shell:
                 job + " report " + name

@@ -1,0 +1,72 @@
+"""Jobs that a warm process forks: their status, their output, and what a kill does to them."""
+
+import os
+import socket
+import subprocess
+import sys
+import time
+
+import psutil
+import pytest
+
+from qalyflow.workflow import warm
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="jobs are forked on Linux only")
+SERVER = """
+import os, sys, time
+from qalyflow.workflow import warm
+
+def job():
+    print(os.getpid(), os.getcwd(), os.environ["GIVEN"], flush=True)
+    if sys.argv[1] == "wait":
+        time.sleep(60)
+    sys.exit(int(sys.argv[1]))
+
+warm.serve(int(sys.argv[1]), lambda: None, job)
+"""
+
+
+@pytest.fixture
+def start_job(tmp_path_factory):
+    address = str(tmp_path_factory.mktemp("w") / "s")
+    with socket.socket(socket.AF_UNIX) as listener:
+        listener.bind(address)
+        listener.listen()
+        words = [sys.executable, "-c", SERVER, str(listener.fileno())]
+        server = subprocess.Popen(words, stdin=subprocess.PIPE, pass_fds=[listener.fileno()])
+
+    def start(*words, folder):
+        environment = os.environ | {warm.ADDRESS: address, "GIVEN": "given"}
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        return subprocess.Popen([*warm.COMMAND, *words], cwd=folder, env=environment, **pipes)
+
+    start.server = server
+    yield start
+    server.stdin.close()
+    assert server.wait(10) == 0
+
+
+def test_a_worker_has_the_job_s_folder_environment_output_and_status(start_job, tmp_path):
+    job = start_job("2", folder=tmp_path)
+    worker, *rest = job.communicate()[0].split()
+    assert (job.returncode, rest) == (2, [str(tmp_path), "given"]) and int(worker) != job.pid
+
+
+def test_each_ends_if_the_other_is_killed(start_job, tmp_path):
+    job = start_job("wait", folder=tmp_path)
+    psutil.Process(int(job.stdout.readline().split()[0])).kill()
+    assert "was killed" in job.communicate()[1] and job.returncode == 1
+    job = start_job("wait", folder=tmp_path)
+    worker = psutil.Process(int(job.stdout.readline().split()[0]))
+    job.kill()
+    started = time.monotonic()
+    job.communicate()  # until the worker lets go of its output
+    assert time.monotonic() - started < 30 and not psutil.wait_procs([worker], 10)[1]
+
+
+def test_without_the_warm_process_a_job_does_its_own_work(start_job, tmp_path):
+    start_job.server.stdin.close()
+    start_job.server.wait()
+    (tmp_path / "results").mkdir()
+    job = start_job("--log", "index.log", "index", folder=tmp_path)
+    assert job.wait() == 0 and (tmp_path / "results" / "index.html").is_file()
