@@ -22,7 +22,7 @@ ROUNDS = 3
 
 
 def rerun_after_edit(code: Path, folder: Path, spec: dict, price: str) -> Callable[[], float]:
-    """Runs a project of that checkout once. Each call then raises the price, and times the rerun."""
+    """Runs a project of that checkout. Each call then raises the price, and times the rerun."""
     compileall.compile_dir(code / "src", quiet=1)  # as pip does
 
     def python(*words: object, cwd: Path) -> float:
