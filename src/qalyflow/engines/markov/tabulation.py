@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -69,6 +70,15 @@ class Tabulator:
         self.grid |= axes.stratum_values()
 
         self.reward_exprs = [r.term.expr for plan in self.plans for r in plan.tabled_rewards]
+        self._tabled = [
+            (state, reward, columns.of(reward))
+            for state, plan in enumerate(self.plans)
+            for reward in plan.tabled_rewards
+        ]
+        self._kinds = np.resize(columns.discounted, self.width)
+        self._of_living = np.zeros((2, len(exits), self.width))
+        for column, sign in columns.of_living:
+            self._of_living[YEARLY, [not state.dead for state in definition.states], column] = sign
         self.lanes = _padded(max(len(one.targets) for one in exits) - 1, BOUND_LANES)
         # A stratum's rows are as many as the steps, in these tables as in the hoisted ones.
         self.stride = len(steps)
@@ -171,18 +181,20 @@ class Tabulator:
         roots = [exits.least, exits.total, *exits.bounds, *exits.chances]
         results = ex.evaluate_nodes(roots, values | self.grid, self.study.tables(values))
         shape = (self.axes.strata if self.plans[state].by_stratum else 1, self.cycles + 2)
-        valid = np.broadcast_to(is_valid(results[exits.least], results[exits.total]), shape)[:, :-2]
+        valid = np.asarray(is_valid(results[exits.least], results[exits.total]))
         leave = np.full(shape, kernel.NEVER, np.int32)
         bounds = np.full((*shape, self.lanes), kernel.CERTAIN, np.int32)
-        chances = [results[chance] for chance in exits.chances]
-        is_fine = any(np.any((chance > 0) & (chance < FINE_CHANCE)) for chance in chances)
+        chances = [np.asarray(results[chance]) for chance in exits.chances]
+        is_fine = any(((chance > 0) & (chance < FINE_CHANCE)).any() for chance in chances)
         offset = dither(self.grid["cycle"]) if is_fine else 0.5
         with np.errstate(invalid="ignore"):
             for column, bound in enumerate(exits.bounds):
                 into = leave if column == len(exits.bounds) - 1 else bounds[:, :, column]
                 words_below = np.ceil(np.maximum(results[bound], 0) * WORDS - offset)
                 into[...] = np.minimum(words_below + kernel.NEVER, kernel.CERTAIN)
-        bad = b"" if valid.all() else valid.tobytes()
+        bad = b""
+        if not valid.all() and not (met := np.broadcast_to(valid, shape)[:, :-2]).all():
+            bad = met.tobytes()
         moved = (leave[:, 1:-2] != leave[:, :-3]).any(axis=0) | self.plans[state].along_state_time
         return leave.ravel(), bounds.reshape(-1, self.lanes), moved, bad
 
@@ -195,26 +207,28 @@ class Tabulator:
         invalid: dict[int, bytes],
     ) -> None:
         results = ex.evaluate_nodes(self.reward_exprs, given, tables)
-        for state, plan in enumerate(self.plans):
-            if not self.definition.states[state].dead:
-                for column, sign in self.columns.of_living:
-                    flows[YEARLY, :, state, column] = sign
-            for reward in plan.tabled_rewards:
-                amount = results[reward.term.expr]
-                if np.ndim(amount):
-                    amount = np.where(weights[:, reward.when, NOT_AT_ALL] != 0, amount[:-1], 0.0)
-                if not np.isfinite(amount).all():
-                    invalid[state] = invalid.get(state, b"") + np.isfinite(amount).tobytes()
-                    continue
-                for column, sign in self.columns.of(reward):
-                    flows[reward.when, :, state, column] += sign * amount
-        kinds = np.resize(self.columns.discounted, self.width)
-        flows *= weights[:, :ON_MOVE, kinds].transpose(1, 0, 2)[:, :, None]
+        # Most amounts are one number, and adding each along the cycles would cost a draw the most.
+        steady = self._of_living.copy()
+        for state, reward, columns in self._tabled:
+            amount = results[reward.term.expr]
+            if isinstance(amount, float) and math.isfinite(amount):
+                for column, sign in columns:
+                    steady[reward.when, state, column] += sign * amount
+                continue
+            if np.ndim(amount):
+                amount = np.where(weights[:, reward.when, NOT_AT_ALL] != 0, amount[:-1], 0.0)
+            if not np.isfinite(amount).all():
+                invalid[state] = invalid.get(state, b"") + np.isfinite(amount).tobytes()
+                continue
+            for column, sign in columns:
+                flows[reward.when, :, state, column] += sign * amount
+        flows += steady[:, None]
+        flows *= weights[:, :ON_MOVE, self._kinds].transpose(1, 0, 2)[:, :, None]
 
     def _hoist(
         self, given: Mapping[str, Value], tables: Mapping[str, Lookup], weights: np.ndarray
     ) -> list[np.ndarray]:
-        parts = [np.append(self.cycles + 1, weights)]
+        parts = [np.concatenate([[self.cycles + 1], weights.ravel()])]
         slots = self.program.slots
         results = ex.evaluate_nodes([s for s in slots if not isinstance(s, str)], given, tables)
         for slot in slots:
