@@ -116,8 +116,9 @@ def test_the_command_prints_its_headline_and_refuses_with_2(study, tmp_path):
         "--set",
         "time.horizon=3 years",
     )
-    table = ["strategy", "cost", "qalys", "life_years", "usual", "300", "3", "3"]
-    assert done.stdout.split()[:8] == table and "cohort solution" in done.stdout
+    _, titles, _, row = (line.split() for line in done.stdout.splitlines()[:4])
+    assert titles == ["Strategy", "Cost", "QALYs", "Life", "years"]
+    assert row == ["usual", "300", "3.000", "3.000"] and "cohort solution" in done.stdout
     done = command("check", study(), "--set", "p_die=1.5")
     assert done.returncode == 2 and "p_die = 1.5" in done.stderr and "Traceback" not in done.stderr
     (tmp_path / "Snakefile").write_text("mine")

@@ -2,28 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from qalyflow import api, limits
+from qalyflow import api
 from qalyflow.catalogue import STAGES
 from qalyflow.errors import Place, quoted
 from qalyflow.version import VERSION
+from qalyflow.workflow.new_study import FIRST_STAGES, create_study
 from qalyflow.workflow.process import exit_on_error, logged_to
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from qalyflow.study.patches import Change
     from qalyflow.study.study import Study
-    from qalyflow.study.valuation import Effect
 
 PATH = click.Path(path_type=Path)
-MOST_PRINTED = 200
-MOST_RANKED = 20
 
 
 def _with_settings(command: Callable[..., None]) -> Callable[..., None]:
@@ -49,44 +45,6 @@ def _pairs(settings: tuple[str, ...], flag: str) -> dict[str, list[str]]:
     return pairs
 
 
-def _print(table: pd.DataFrame, most: int | None = MOST_PRINTED) -> None:
-    click.echo(
-        table.to_string(index=False, float_format="{:.10g}".format, na_rep="", max_rows=most)
-    )
-
-
-def _print_decision(summary: pd.DataFrame, incremental: pd.DataFrame, effect: Effect) -> None:
-    from qalyflow.reports.terminal import look_at, printed
-
-    look = look_at(summary, effect)
-    shown = [f"{name}{end}" for name in ("cost", *look.effects) for end in ("", "_se")]
-    shown += look.outcomes(summary.get("life_years", ()))[1 + look.has_effect :]
-    table = printed(summary.filter(["strategy", *shown]), effect)
-    if len(table) > 1 and not look.has_effect:
-        table = table.join(incremental["incremental_cost"])
-        table["rank"] = table["incremental_cost"].rank(method="min").astype(int)
-    elif len(table) > 1:
-        pairwise = incremental["pairwise_icer"].map("{:,.0f} ".format) + look.per_effect
-        table = table.join(incremental[["incremental_net_benefit", "status", "icer"]])
-        named = incremental["quadrant"]
-        table["against_comparator"] = named.where(
-            incremental["pairwise_icer"].isna(), named + ": " + pairwise
-        )
-    _print(table)
-
-
-def _print_caveats(
-    tables: Mapping[str, pd.DataFrame],
-    headline: str,
-    effect: Effect,
-    has_distributions: bool = True,
-) -> None:
-    from qalyflow.reports.terminal import caveats
-
-    for text in caveats(tables, headline, has_distributions, effect):
-        click.echo(text)
-
-
 def _warn_of_fonts(study: Study) -> None:
     from qalyflow.reports.fonts import font_cautions, texts_in_study
 
@@ -108,6 +66,15 @@ def init(folder: Path) -> None:
 
     create_project(folder)
     click.echo(f"Wrote a project to {folder}. In it, run: snakemake --cores all")
+    click.echo("For a study of your own, run there: qalyflow new NAME --kind markov")
+
+
+@commands.command()
+@click.argument("name")
+@click.option("--kind", type=click.Choice(list(FIRST_STAGES)), default="markov", show_default=True)
+def new(name: str, kind: str) -> None:
+    """Write a short, commented study to start from."""
+    click.echo("\n".join(create_study(name, kind)))
 
 
 @commands.command()
@@ -141,9 +108,7 @@ def run(
 ) -> None:
     """Run a stage, after any that it needs, without Snakemake, and print its headline table."""
     from qalyflow.checks.preflight import check_study
-    from qalyflow.economics.effect_columns import WorkingTables
-    from qalyflow.reports.budget_claims import printed_impact
-    from qalyflow.reports.terminal import look_at, printed, research_tables
+    from qalyflow.reports.terminal import stage_text
     from qalyflow.running.context import run_stage
 
     checked = check_study(study, _changes(settings), stage)
@@ -153,36 +118,7 @@ def run(
     out.mkdir(parents=True, exist_ok=True)
     with logged_to(out / f"{stage}.log", f"{study} {stage}"):
         run_stage(checked, stage, out, threads, interpreted)
-    effect = checked.effect
-    tables, headline = WorkingTables(out, effect), STAGES[stage].tables[0]
-    table = tables[headline]
-    if stage == "research":
-        for shown in filter(len, research_tables(tables)):
-            _print(shown)
-    elif table.empty:
-        notes = (
-            tables["notes"]["text"]
-            if headline == "summary"
-            else [f"The table {headline} is empty."]
-        )
-        click.echo("\n".join(notes))
-    elif headline == "summary":
-        _print_decision(table, tables["incremental"], effect)
-    elif headline == "tornado":
-        _print(table[table["measure"] == look_at(table, effect).decisive])
-        if len(tables["thresholds"]):
-            _print(tables["thresholds"])
-    elif headline == "impact":
-        _print(printed_impact(tables))
-    elif headline == "runs":
-        look = look_at(table, effect)
-        shown = ["scenario", "setting", "setting_2", "strategy", "cost", *look.effects]
-        shown += [f"incremental_{look.decisive}", *["quadrant"] * look.has_effect]
-        _print(printed(table[shown], effect))
-    else:
-        _print(table)
-    if len(table) or headline in ("tornado", "sample_information"):
-        _print_caveats(tables, headline, effect, bool(checked.parameters.distributions))
+    click.echo(stage_text(checked, stage, out))
 
 
 @commands.command()
@@ -218,19 +154,11 @@ def analyse(
     file: Path, wtp: float, columns: tuple[str, ...], where: tuple[str, ...], **options: Any
 ) -> None:
     """Analyse the costs and QALYs of strategies, or draws of them, made elsewhere."""
-    from qalyflow.economics.effect_columns import effect_in, working
+    from qalyflow.reports.terminal import external_text
 
     rows = {name: values[-1] for name, values in _pairs(where, "--where").items()}
     tables = api.analyse(file, wtp, columns=_pairs(columns, "--column"), where=rows, **options)
-    effect = effect_in(tables["summary"].attrs["effect"])
-    tables = {name: working(name, table, effect) for name, table in tables.items()}
-    summary, incremental = tables["summary"], tables["incremental"]
-    if len(summary) > limits.STRATEGIES:
-        shown = incremental["net_benefit"].nlargest(MOST_RANKED).index.union([0])
-        click.echo(f"The comparator and the best {MOST_RANKED} of {len(summary):,} strategies:")
-        summary, incremental = summary.loc[shown], incremental.loc[shown]
-    _print_decision(summary, incremental, effect)
-    _print_caveats(tables, "summary", effect)
+    click.echo(external_text(tables, options["currency"], wtp))
 
 
 @commands.command()
@@ -244,7 +172,8 @@ def events(study: Path, people: tuple[int, ...], settings: tuple[str, ...]) -> N
     from qalyflow.running.event_log import log_people
     from qalyflow.study.study import load_study
 
-    _print(log_people(load_study(study, _changes(settings)), people, interpreted=True), most=None)
+    log = log_people(load_study(study, _changes(settings)), people, interpreted=True)
+    click.echo(log.to_string(index=False, float_format="{:.10g}".format, na_rep=""))
 
 
 @commands.command()

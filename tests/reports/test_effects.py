@@ -150,7 +150,7 @@ def test_analyse_weighs_our_own_effect(dalys, tmp_path):
 @pytest.mark.parametrize("stage", ["cohort", "scenarios"])
 def test_the_terminal_names_the_effect(dalys, tmp_path, stage):
     words = ["run", str(dalys[0] / "study.yaml"), "--stage", stage, "--out", str(tmp_path)]
-    for more, wanted in (([], "DALYs"), (["--set", "effect=none"], "incremental_cost")):
+    for more, wanted in (([], "DALYs"), (["--set", "effect=none"], "Incremental cost")):
         text = CliRunner().invoke(commands, words + more, catch_exceptions=False).output
         assert wanted in text and "qaly" not in text.lower()
 

@@ -9,6 +9,7 @@ from support import states
 from qalyflow.catalogue import STAGES
 from qalyflow.reports.claims import EXACT, SIMULATED
 from qalyflow.reports.terminal import caveats
+from qalyflow.reports.terminal_tables import Names
 
 CHANCE = re.compile("people|random numbers|Monte Carlo|this run", re.IGNORECASE)
 ROUTED = ("probabilistic", "univariate", "scenarios")
@@ -30,7 +31,7 @@ def treated(study):
 
 
 def printed(results, stage):
-    return " ".join(caveats(results[stage], STAGES[stage].tables[0]))
+    return " ".join(caveats(results[stage], STAGES[stage].tables[0], Names(results.look)))
 
 
 def test_exact_results_do_not_speak_of_chance(treated, tmp_path):

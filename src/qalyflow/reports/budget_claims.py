@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import pandas as pd
-
-from qalyflow.economics.budget import MEASURES
 from qalyflow.reports import claims
 from qalyflow.reports.claims import Tables, notes
 
@@ -29,11 +26,3 @@ def solver(tables: Tables) -> str:
         how = "simulated, so that chance between its people widens them"
     few = " That is too few to place their ends." * (draws < FEWEST_DRAWS)
     return f"{base} The intervals are over {draws:,} probabilistic draws, each {how}.{few}"
-
-
-def printed_impact(tables: Tables) -> pd.DataFrame:
-    """Without the columns that say nothing of this study."""
-    impact = tables["impact"]
-    ends = ["low", "high"] * has_interval(tables) + ["se"] * bool((impact["impact_se"] > 0).any())
-    spreads = [f"{name}_{end}" for name in MEASURES[2:] for end in ends]
-    return impact[["year", *MEASURES, *spreads]]

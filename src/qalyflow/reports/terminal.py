@@ -1,63 +1,85 @@
-"""The caveats of the reports, for the tables that the command prints."""
+"""What `qalyflow run` and `analyse` print: a headline's tables, then the reports' caveats."""
 
 from __future__ import annotations
 
+import shutil
 from collections.abc import Iterator
 from itertools import chain
+from pathlib import Path
 
 import pandas as pd
 
-from qalyflow.economics.choice import Choice, Shift
+from qalyflow.catalogue import STAGES
+from qalyflow.economics.choice import Choice
+from qalyflow.economics.effect_columns import WorkingTables, effect_in, working
 from qalyflow.reports import budget_claims, claims, research_claims
 from qalyflow.reports.claims import Tables
-from qalyflow.reports.effect_words import amounts
 from qalyflow.reports.look import Look
-from qalyflow.reports.text import printable
-from qalyflow.study.valuation import IN_QALYS, Effect
+from qalyflow.reports.sections.decision import finding
+from qalyflow.reports.sections.results import Results
+from qalyflow.reports.terminal_tables import Names, headline_tables
+from qalyflow.reports.terminal_text import as_text, plain
+from qalyflow.reports.text import distinct
+from qalyflow.study.study import Study
 from qalyflow.study.variants import BASE_CASE
+
+NARROWEST, WIDEST = 60, 120
+
+
+def stage_text(study: Study, stage: str, folder: Path) -> str:
+    """`folder` holds the stage's tables."""
+    results, scenarios = Results(study, folder), {}
+    if stage == "scenarios":
+        from qalyflow.reports.sections.sweeps import scenario_labels
+
+        scenarios = scenario_labels(results)
+    research = study.spec.analyses.research
+    designs = {key: one.label or key for key, one in research.designs.items()} if research else {}
+    names = Names(results.look, results.label, scenarios, distinct(designs))
+    tables = WorkingTables(folder, study.effect)
+    return _text(tables, STAGES[stage].tables[0], names, bool(study.parameters.distributions))
+
+
+def external_text(stored: Tables, currency: str, willingness_to_pay: float) -> str:
+    """Of results made elsewhere."""
+    effect = effect_in(stored["summary"].attrs["effect"])
+    tables = {name: working(name, table, effect) for name, table in stored.items()}
+    keys = {key: key for key in tables["summary"]["strategy"]}
+    return _text(tables, "summary", Names(Look(keys, currency, willingness_to_pay, effect)), True)
+
+
+def _text(tables: Tables, headline: str, names: Names, has_distributions: bool) -> str:
+    if headline == "summary" and tables[headline].empty:
+        return "\n".join(map(plain, tables["notes"]["text"]))
+    width = min(max(shutil.get_terminal_size().columns, NARROWEST), WIDEST)
+    shown = [as_text(table, width) for table in headline_tables(names, tables, headline)]
+    said = caveats(tables, headline, names, has_distributions)
+    if headline == "summary":
+        found = plain(finding(names.look, tables["incremental"]))
+        said = [found, *(text for text in said if text not in found)]
+    # Sentences are left for the terminal to wrap, so that a search finds them whole.
+    parts = [*(shown or [f"The table {headline} is empty."]), "\n".join(said)]
+    return "\n\n".join(filter(None, parts))
 
 
 def caveats(
-    tables: Tables, headline: str, has_distributions: bool = True, effect: Effect = IN_QALYS
+    tables: Tables, headline: str, names: Names, has_distributions: bool = True
 ) -> list[str]:
     """`headline` names the table that was printed."""
     if headline == "summary":
-        found = _of_decision(tables, has_distributions, effect)
+        found = _of_decision(names.look, tables, has_distributions)
     elif headline == "tornado":
-        found = _of_bounds(tables)
+        found = _of_bounds(names, tables)
     elif headline == "runs":
-        runs = tables["runs"]
-        solver = claims.solver_of_runs(runs, runs["scenario"], "scenario")
-        found = chain([solver], claims.idle_scenarios(runs), _of_scenarios(runs, effect))
+        found = _of_scenarios(names, tables["runs"])
     elif headline == "impact":
         warned = (f"Caution: {text}" for text in budget_claims.cautions(tables))
         found = chain([budget_claims.solver(tables)], claims.notes(tables, "method"), warned)
     elif headline == "sample_information":
-        found = iter(research_claims.findings(Look({}, "", 0.0), tables, {}))
+        found = iter(research_claims.findings(names.look, tables, names.designs))
     else:
         return []
-    return [printable(text) for text in found if text]
-
-
-def look_at(rows: pd.DataFrame, effect: Effect = IN_QALYS) -> Look:
-    """By keys, as the printed tables are. No caveat names the willingness to pay."""
-    return Look({key: key for key in rows["strategy"]}, "", 0.0, effect)
-
-
-def printed(table: pd.DataFrame, effect: Effect) -> pd.DataFrame:
-    """With the effect under its own name."""
-    name = printable(amounts(effect)).replace(" ", "_")
-    name = f"effect_{name}" if name in table else name
-    return table.rename(columns={"effect": name, "effect_se": f"{name}_se"})
-
-
-def research_tables(tables: Tables) -> Iterator[pd.DataFrame]:
-    """Without the columns that need a population, if there is none."""
-    for name, left_out in (
-        ("population_information", ["people", "parameters"]),
-        ("sample_information", ["participants", "population_evsi", "shortfall", "shortfall_se"]),
-    ):
-        yield tables[name].drop(columns=left_out).dropna(axis=1, how="all")
+    return [plain(text) for text in found if text]
 
 
 def _of_signs(look: Look, rows: pd.DataFrame, names: pd.Series, noun: str) -> Iterator[str]:
@@ -76,12 +98,11 @@ def _solver(tables: Tables) -> str:
     return claims.EXACT if claims.has_exact_draws(tables) else claims.SIMULATED
 
 
-def _of_decision(tables: Tables, has_distributions: bool, effect: Effect) -> Iterator[str]:
+def _of_decision(look: Look, tables: Tables, has_distributions: bool) -> Iterator[str]:
     table = tables["incremental"]
-    look = look_at(table, effect)
     yield _solver(tables)
     yield claims.doubt(look, Choice.of(table))
-    yield from _of_signs(look, table, table["strategy"], "alternative")
+    yield from _of_signs(look, table, table["strategy"].map(look.strategies), "alternative")
     if "draws" in tables and len(tables["draws"]):
         yield (
             claims.missing_uncertainty(look, tables, has_distributions)
@@ -90,26 +111,29 @@ def _of_decision(tables: Tables, has_distributions: bool, effect: Effect) -> Ite
         )
 
 
-def _of_bounds(tables: Tables) -> Iterator[str]:
-    runs = tables["runs"]
-    look, (_, shifts) = look_at(runs), claims.shifts_at_bounds(runs)
-    yield claims.solver_of_runs(runs, runs["parameter"].replace("", BASE_CASE), "parameter")
-    bars = tables["tornado"]
+def _of_bounds(names: Names, tables: Tables) -> Iterator[str]:
+    look, runs, bars = names.look, tables["runs"], tables["tornado"]
+    _, shifts = claims.shifts_at_bounds(runs)
+    labels = {name: names.parameter(name) for name in shifts}
+    varied = runs["parameter"].map(labels | {"": "Base case"})
+    yield claims.solver_of_runs(runs, varied, "parameter")
     for strategy, own in bars[bars["measure"] == "net_benefit"].groupby("strategy", sort=False):
-        if doubt := claims.ranking_doubt(claims.widest_bars(own, runs)[1]):
-            yield f"{strategy}: {doubt}"
-    if {Shift.OPEN, Shift.TIE} & set(shifts.values()):
-        yield claims.bounds_verdict(look, runs, {name: name for name in shifts})
+        if doubt := claims.ranking_doubt(map(names.parameter, claims.widest_bars(own, runs)[1])):
+            yield f"{look.strategies[strategy]}: {doubt}"
+    yield claims.bounds_verdict(look, runs, labels)
     for _, row in tables["thresholds"].iterrows():
-        if row["has_error"] or not row["is_clear"]:
-            yield claims.threshold_sentence(look, row, row["parameter"])
+        if row["has_error"] or not row["is_clear"] or pd.isna(row["threshold"]):
+            yield claims.threshold_sentence(look, row, names.parameter(row["parameter"]))
 
 
-def _of_scenarios(runs: pd.DataFrame, effect: Effect) -> Iterator[str]:
+def _of_scenarios(names: Names, runs: pd.DataFrame) -> Iterator[str]:
+    look, labels = names.look, runs["scenario"].map(names.scenario)
+    yield claims.solver_of_runs(runs, labels, "scenario")
+    yield from claims.idle_scenarios(runs)
     points = runs.groupby(["scenario", "setting", "setting_2"], sort=False)
-    strategies = runs["strategy"].nunique()
-    choices = {key: Choice.of(rows.head(strategies)) for key, rows in points}
-    yield claims.unsettled_base(look_at(runs), choices.pop((BASE_CASE, "", "")), "scenario")
-    if unsure := dict.fromkeys(key[0] for key, choice in choices.items() if not choice.is_settled):
+    choices = {key: Choice.of(rows.head(len(look.strategies))) for key, rows in points}
+    yield claims.unsettled_base(look, choices.pop((BASE_CASE, "", "")), "scenario")
+    open_in = (names.scenario(key[0]) for key, choice in choices.items() if not choice.is_settled)
+    if unsure := dict.fromkeys(open_in):
         yield f"Monte Carlo error leaves the choice open in {claims.some(unsure, 'scenario')}."
-    yield from _of_signs(look_at(runs, effect), runs, runs["scenario"], "scenario")
+    yield from _of_signs(look, runs, labels, "scenario")

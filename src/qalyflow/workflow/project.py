@@ -19,6 +19,35 @@ studies: [haemophilia]
 # html is always written; xlsx is the publication stage's workbook.
 formats: [html, docx, xlsx]
 """
+_IGNORED = "/.snakemake/\n/data_deriv/\n/logs/\n/out/\n/results/\n"
+_README = """\
+# A qalyflow project
+
+```sh
+snakemake --cores all    # runs the studies in config/config.yaml; then open results/index.html
+```
+
+For a study of your own:
+
+```sh
+qalyflow new mine --kind markov    # or tree, survival, events
+qalyflow check config/studies/mine.yaml
+qalyflow run config/studies/mine.yaml --stage deterministic --out out/mine
+snakemake --cores all --config studies=mine
+```
+
+After an edit, `snakemake` reruns only what it affects.
+
+| Where | What |
+|---|---|
+| `config/config.yaml` | Which studies run, and the formats of their reports |
+| `config/studies/` | A file for each study. Those that came with the project are examples |
+| `data_orig/` | Input data, which no run changes |
+| `results/` | Reports, workbooks and figures |
+| `data_deriv/`, `logs/` | Each stage's tables, as Parquet, and each job's log |
+
+`qalyflow --help` lists the commands. The manual is `docs/` in qalyflow's repository.
+"""
 
 
 def create_project(folder: Path) -> None:
@@ -37,5 +66,6 @@ def create_project(folder: Path) -> None:
             shutil.copyfile(TEMPLATE / file, partial)
     write_text(folder / "Snakefile", _SNAKEFILE)
     write_text(folder / "config" / "config.yaml", _CONFIG)
-    if not (folder / ".gitignore").exists():
-        write_text(folder / ".gitignore", "/.snakemake/\n/data_deriv/\n/logs/\n/results/\n")
+    for name, text in {".gitignore": _IGNORED, "README.md": _README}.items():
+        if not (folder / name).exists():
+            write_text(folder / name, text)

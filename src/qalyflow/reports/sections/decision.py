@@ -16,7 +16,6 @@ from qalyflow.economics.frontier import (
     merge_near_ties,
 )
 from qalyflow.reports import claims, effect_words
-from qalyflow.reports.charts import draw_frontier
 from qalyflow.reports.document import (
     Block,
     Cell,
@@ -224,4 +223,6 @@ def frontier_blocks(look: Look, table: pd.DataFrame, number: str, analysis: str)
     caption = (
         f"The strategies on the cost-effectiveness plane, against {look.comparator}, {analysis}."
     )
+    from qalyflow.reports.charts import draw_frontier  # the terminal need not load matplotlib
+
     yield Figure(f"{number}_frontier", caption, partial(draw_frontier, look, table))
