@@ -1,0 +1,120 @@
+"""What a new user meets: the README's study, `new`, and the printed tables."""
+
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+from scipy.linalg import expm
+from support import ROOT
+
+import qalyflow
+from qalyflow.catalogue import STAGES
+from qalyflow.cli import commands
+from qalyflow.reports.document import Table, numbers, texts
+from qalyflow.reports.terminal_tables import HEADLINES
+from qalyflow.reports.terminal_text import as_text
+from qalyflow.study.schema import json_schema
+from qalyflow.workflow.new_study import FIRST_STAGES
+
+LATER = ROOT / "tests" / "format1" / "later"
+
+
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("COLUMNS", "80")
+
+
+def typed(*words):
+    return CliRunner().invoke(commands, list(map(str, words)), catch_exceptions=False).output
+
+
+def test_the_readme_shows_what_its_study_gives():
+    readme = (ROOT / "README.md").read_text("utf-8")
+    Path("drug.yaml").write_text(re.search(r'title="drug.yaml"\n(.*?)```', readme, re.S)[1])
+    line, shown = re.search(r"```console\n\$ qalyflow (.*?)\n(.*?)```", readme, re.S).groups()
+    assert typed(*line.split()).startswith(shown)
+    rates = np.array([[-0.12, 0.1], [0, -0.12]]) - np.log(1.03) * np.eye(2)
+    years = np.linalg.solve(rates, expm(30 * rates) - np.eye(2))[0]
+    qalys = float(re.search(r"Usual care +\S+ +(\S+)", shown)[1])
+    assert qalys == pytest.approx(years @ [0.85, 0.55], rel=0.01)  # in continuous time
+
+
+@pytest.mark.parametrize("kind", FIRST_STAGES)
+def test_a_new_study_runs_as_it_says_with_no_caution(kind):
+    said = typed("new", "my-Größe", "--kind", kind)
+    text = Path("my-Größe.yaml").read_text("utf-8")
+    schema = re.match(r"# yaml-language-server: \$schema=(.+)", text)[1]
+    assert json.loads(Path(schema).read_bytes()) == json.loads(json_schema())
+    assert "made up" in text and len(text.splitlines()) < 50
+    assert "no problems found" in typed("check", "my-Größe.yaml")
+    printed = typed(*re.search(r"qalyflow (run .*)", said)[1].split())
+    assert "per QALY gained" in printed and "Caution" not in printed
+
+
+def test_in_a_project_a_new_study_goes_with_the_others(monkeypatch):
+    typed("init", ".")
+    assert "qalyflow new" in Path("README.md").read_text()
+    assert "snakemake --cores all --config studies=one" in typed("new", "one")
+    monkeypatch.chdir("data_orig")
+    typed("new", "two", "--kind", "events")
+    for name in ("one.yaml", "two.yaml", "two_model.py", "study.schema.json"):
+        assert Path("../config/studies", name).is_file()
+
+
+@pytest.mark.parametrize("taken", ["a.yaml", "A.yaml", "a.yml", "a_model.py"])
+def test_a_new_study_overwrites_nothing(taken):
+    Path(taken).write_text("mine")
+    with pytest.raises(qalyflow.InputError, match="nothing was written"):
+        typed("new", "a", "--kind", "events")
+    assert [(file.name, file.read_text()) for file in Path().iterdir()] == [(taken, "mine")]
+
+
+def test_a_readme_and_a_schema_that_exist_are_kept():
+    kept = [Path("README.md"), Path("config/studies/study.schema.json")]
+    kept[1].parent.mkdir(parents=True)
+    for file in kept:
+        file.write_text("mine")
+    typed("init", ".")
+    assert "not this release's" in typed("new", "a")
+    assert [file.read_text() for file in kept] == ["mine", "mine"]
+
+
+@pytest.mark.parametrize("name", ["", "../a", "a b", "a.yaml", "1e6", "NUL", "a\n", "a" * 61])
+def test_a_bad_name_is_refused(name):
+    with pytest.raises(qalyflow.InputError, match="Fix:"):
+        typed("new", name)
+    assert not list(Path().iterdir())
+
+
+def test_every_stage_has_a_layout():
+    assert {stage.tables[0] for stage in STAGES.values()} <= set(HEADLINES)
+
+
+@pytest.mark.parametrize(
+    ("study", "stage", "words"),
+    [
+        ("screening", "univariate", "Incremental net benefit (EUR) of “Test everyone”"),
+        ("screening", "scenarios", "Society's view"),
+        ("screening", "deterministic", "standard errors are in brackets"),
+        ("cancer", "life_tables", "made_up_trial.csv"),
+        ("cancer", "survival", "all arms jointly"),
+        ("liver", "calibration", "Best fit"),
+        ("liver", "budget_impact", "Cumulative impact (GBP)"),
+    ],
+)
+def test_tables_are_labelled_rounded_and_narrow(study, stage, words):
+    printed = typed("run", LATER / f"{study}.yaml", "--stage", stage, "--out", "out")
+    tables = [part for part in printed.split("\n\n") if "\n---" in part]
+    assert words in "".join(tables) and not re.search(r"\.\d{7}|\de\+", printed)
+    assert max(len(line) for table in tables for line in table.splitlines()) <= 80
+
+
+def test_a_wide_table_is_split_and_no_number_is_broken():
+    columns = [numbers(f"Amount {n}", [-1234567.8], [89.1]) for n in range(8)]
+    text = as_text(Table("", "Wide", [texts("Name", ["治療\x1b" * 30]), *columns]), 60)
+    assert text.count("-1,234,568 (89)") == 8 and text.count("Name") > 1 and "\x1b" not in text
+    assert all(len(line) + len(re.findall("[治療]", line)) <= 60 for line in text.splitlines())
