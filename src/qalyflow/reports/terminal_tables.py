@@ -99,21 +99,25 @@ def _tornado(names: Names, tables: Tables) -> Iterator[Table]:
 
 
 def _scenarios(names: Names, tables: Tables) -> Iterator[Table]:
+    """For each strategy, the plain scenarios together and then each sweep."""
     look, runs = names.look, tables["runs"]
     for strategy in look.compared:
-        rows = runs[runs["strategy"] == strategy]
-        points = [
-            names.scenario(row.scenario)
-            + f": {row.setting}" * bool(row.setting)
-            + f", {row.setting_2}" * bool(row.setting_2)
-            for row in rows.itertuples()
-        ]
-        if look.compares:
-            columns, note = increment_columns(look, rows), increment_note(look, rows)
-        else:
-            columns, note = [look.with_error(rows, n) for n in ("cost", *look.effects)], ""
+        own = runs[runs["strategy"] == strategy]
         caption = look.named(strategy) + f" against {look.comparator}" * look.compares
-        yield _table(caption, [texts("Scenario", points), *columns], note)
+        for sweep, rows in own.groupby(
+            own["scenario"].where(own["parameter"] != "", ""), sort=False
+        ):
+            points = [
+                texts(names.parameter(path), rows[f"setting{end}"])
+                for end in ("", "_2")
+                if (path := rows[f"parameter{end}"].iloc[0])
+            ] or [texts("Scenario", map(names.scenario, rows["scenario"]))]
+            if look.compares:
+                columns, note = increment_columns(look, rows), increment_note(look, rows)
+            else:
+                columns, note = [look.with_error(rows, n) for n in ("cost", *look.effects)], ""
+            title = f"{names.scenario(sweep)}: {caption}" if sweep else caption
+            yield _table(title, [*points, *columns], note)
 
 
 def _research(names: Names, tables: Tables) -> Iterator[Table]:
