@@ -48,7 +48,7 @@ def create_study(name: str, kind: str) -> list[str]:
 
 def _check_name(name: str) -> None:
     """Stricter than the workflow, so that the name needs no quotes in YAML or in a shell."""
-    from qalyflow.workflow.plan import _DEVICES
+    from qalyflow.workflow.plan import DEVICES
 
     is_plain = re.fullmatch(r"\w[\w-]*", name) and name[0].isalpha()
     if not is_plain or len(name) > limits.NEW_STUDY_NAME:
@@ -57,7 +57,7 @@ def _check_name(name: str) -> None:
             f"use up to {limits.NEW_STUDY_NAME} letters, digits, _ and -, with a letter first,"
             " and no folder or extension",
         )
-    if _DEVICES.fullmatch(name):
+    if DEVICES.fullmatch(name):
         raise Place("NAME").error(f"Windows reserves the name {quoted(name)}", "choose another")
 
 

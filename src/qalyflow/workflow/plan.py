@@ -35,7 +35,7 @@ STAGE_RULES = Path(__file__).parent / "rules" / "stage.smk"
 CONFIG = Place("config/config.yaml")
 WORTH_THREADS_SECONDS = 30
 BYTES_PER_DRAW = 10_000  # of the merge, mostly the regressions for EVPPI
-_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?|.*\.", re.IGNORECASE)  # on Windows
+DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?|.*\.", re.IGNORECASE)  # on Windows
 
 Inputs = list[str | Callable[[Any], list[str]]]
 
@@ -276,7 +276,7 @@ def _find_studies(entries: list[str]) -> dict[str, Path]:
                 f"there is no study {quoted(entry)} in {folder}", suggest(entry, known)
             )
         is_taken = path.stem.casefold() in map(str.casefold, found)  # as most disks see it
-        if not re.fullmatch(STUDY_NAME, path.stem) or _DEVICES.fullmatch(path.stem) or is_taken:
+        if not re.fullmatch(STUDY_NAME, path.stem) or DEVICES.fullmatch(path.stem) or is_taken:
             raise Place(str(path)).error(
                 "this name cannot be that of the study's folders",
                 "give each study its own name, of letters, digits, _ and - only",
