@@ -138,7 +138,7 @@ def _idle_settings(runs: list[_Run]) -> Iterator[str]:
                 "force for it reads that. Use it in the model, or remove it."
             )
         for other in range(index) if not idle else ():
-            if all(r.effects[index].outline == r.effects[other].outline for r in runs[:1]):
+            if runs[0].effects[index].outline == runs[0].effects[other].outline:
                 yield (
                     f"The strategy '{key}' changes nothing against '{keys[other]}' in the base "
                     "case. Let it `set` a parameter that the model reads to another value."

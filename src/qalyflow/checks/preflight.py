@@ -93,13 +93,17 @@ def _cautions(study: Study) -> list[str]:
         with suppress(InputError):  # here and below, the stage that runs it refuses it
             points = variants.corners(variants.variants_of(study, name))
             patches += [(f"the scenario '{name}'", list(point.changes)) for point in points]
-    # A caution's figures move a little with every patch, and it is still the same one.
-    found = {re.sub(r"(?<![\w'])[\d.]+", "", text): text for text in own}
+    found = {_without_figures(text): text for text in own}
     for where, changes in patches:
         with suppress(InputError):
             for text in of(study.patched(changes)):
-                found.setdefault(re.sub(r"(?<![\w'])[\d.]+", "", text), f"In {where}: {text}")
+                found.setdefault(_without_figures(text), f"In {where}: {text}")
     return list(dict.fromkeys([*own, *found.values(), *idle_cautions(study)]))
+
+
+def _without_figures(caution: str) -> str:
+    """Its figures move a little with every patch, and it is still the same caution."""
+    return re.sub(r"(?<![\w'])[\d.]+", "", caution)
 
 
 def rehearse(study: Study, context: str, thorough: bool = False) -> None:

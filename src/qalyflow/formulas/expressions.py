@@ -31,7 +31,7 @@ class Expr:
 def _node(
     op: str, args: tuple[Expr, ...], value: str, code: float, body: Expr | None = None
 ) -> Expr:
-    return _shared(op, args, value, code, body)
+    return _shared(op, args, value, code, body)  # a cache would tell a default from a given None
 
 
 @cache
@@ -79,6 +79,11 @@ def is_chosen(choice: str, option: int) -> Expr:
     return apply("is_chosen", name(choice), number(option))
 
 
+def is_choice(node: Expr) -> bool:
+    """Whether it is a branch on `is_chosen`."""
+    return node.op == "branch" and node.args[0].op == "is_chosen"
+
+
 def integral(body: Expr, until: Expr, step: float) -> Expr:
     """Its arguments show all that the body reads: the names, and then the tables."""
     names = sorted(body.names - {EDGES})
@@ -121,10 +126,10 @@ def _order_taken(roots: tuple[Expr, ...], held: frozenset[Expr]) -> list[Expr]:
     needed = set(roots)
     for node in reversed(_order(roots)):
         if node in needed:
-            is_choice = node.op == "branch" and node.args[0].op == "is_chosen"
-            needed.update(
-                [node.args[0], node.args[2 - (node.args[0] in held)]] if is_choice else node.args
-            )
+            args = node.args
+            if is_choice(node):
+                args = args[0], args[1 if args[0] in held else 2]
+            needed.update(args)
     return [node for node in _order(roots) if node in needed]
 
 
@@ -159,7 +164,7 @@ def evaluate_nodes(
                 results[node] = np.float64(node.code)
             elif node.op == "integral":
                 results[node] = _integrate(node, [results[arg] for arg in node.args], tables)
-            elif choices and node.op == "branch" and node.args[0].op == "is_chosen":
+            elif choices and is_choice(node):
                 results[node] = results[node.args[1 if np.all(results[node.args[0]]) else 2]]
             else:
                 function = tables[node.value] if node.op == "table" else OPERATORS[node.op]

@@ -20,19 +20,10 @@ from qalyflow.tables.categories import ANY_CASE, Coding
 from qalyflow.tables.cells import read_number, read_sex
 from qalyflow.tables.lookup import Lookup
 
-FUNCTIONS: tuple[str, ...] = (
-    "exp",
-    "log",
-    "sqrt",
-    "abs",
-    "min",
-    "max",
-    "floor",
-    "ceil",
-    "prob",
-    "rate",
+FUNCTIONS = (
+    *("exp", "log", "sqrt", "abs", "min", "max", "floor", "ceil"),
+    *("prob", "rate", "normal_cdf", "logit", "expit"),
 )
-FUNCTIONS += ("normal_cdf", "logit", "expit")
 MODEL_NAMES = ("dt", "cycle", "time", "state_time")
 VISITS = "visits:"  # with a state's name, the name of its count of entries
 _CURVES_ARE_FOR = "define it under `curves`, and read it in a formula under `model`"

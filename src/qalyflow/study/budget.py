@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qalyflow import limits
-from qalyflow.errors import InputError, Place, Problems, quoted, suggest
+from qalyflow.errors import Place, Problems, quoted, suggest
 from qalyflow.formulas import expressions as ex
 from qalyflow.formulas.expressions import Expr
 from qalyflow.formulas.operators import Value
@@ -165,5 +165,5 @@ class _Sets:
         """`problem` has a gap for what is `shown` of the first set that fails."""
         if not valid.all():
             first = int(np.argmin(valid))
-            error: InputError = place.error(problem.format(f"{shown[first]:,.8g}"), fix)
+            error = place.error(problem.format(f"{shown[first]:,.8g}"), fix)
             raise error.during(self.context(first)) if self.context else error

@@ -47,19 +47,15 @@ def cautions(study: Study) -> Iterator[str]:
     ):
         yield (
             f"population.size is {population.size:,} to no effect: the file's "
-            f"{study.population.size:,} rows are the people. Remove "
-            "`size`, or give a "
+            f"{study.population.size:,} rows are the people. Remove `size`, or give a "
             "`weight` column."
         )
     states = study.states.states if study.states else ()
     for state in states:
         for reward in state.rewards:
             expr = reward.term.expr
-            is_utility = reward.category is None and (reward.outcome, reward.when) == (
-                QALYS,
-                YEARLY,
-            )
-            if is_utility and expr.names <= base.keys():
+            is_yearly_qalys = (reward.outcome, reward.when) == (QALYS, YEARLY)
+            if reward.category is None and is_yearly_qalys and expr.names <= base.keys():
                 utility = max(
                     ex.evaluate(expr, v, study.tables(v)) for v in study.parameters.by_strategy()
                 )

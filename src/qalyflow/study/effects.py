@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -85,7 +85,7 @@ class _Tracer:
             effects.outline.append(spec.tables[name].model_dump(exclude={"label", "source"}))
         swaps = study.inputs.swaps.by_strategy[self.key].items()
         effects.outline += [
-            (name, other) for name, other in swaps if name != other in effects.tables
+            (name, other) for name, other in swaps if name != other and other in effects.tables
         ]
         effects.outline += [
             (c.starts.tolist(), c.rates.tolist()) for c in study.curves(self.values)
@@ -211,11 +211,9 @@ def used_by(study: Study, effects: Collection[Effects]) -> set[str]:
         # What a design observes counts only if it tells of a parameter that does.
         known = design.observes.keys() & parameters.base.keys()
         found |= {name for name in known if parameters.drawn_into(name) & used}
+    own = {name: (one.distribution, one.range) for name, one in spec.parameters.items()}
     while True:
         used |= parameters.inputs(found & {*parameters.base})
-        own: Mapping[str, object] = {
-            n: (p.distribution, p.range) for n, p in spec.parameters.items()
-        }
         found = words_in(*(own[name] for name in used & {*own}))
         for joint in spec.joint_distributions:
             if used & {*joint.parameters}:

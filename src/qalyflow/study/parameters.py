@@ -66,10 +66,10 @@ class Parameters:
             key: self._read_changes(key, s, fatal) for key, s in spec.strategies.items()
         }
         fatal.raise_any()
-        self.base = self._first(self._resolve(self.definitions, {}))
-        joints = self._valid_joints(spec, problems)
-        self.base = self._first(self._resolve(self.definitions, {}))
-        self._by_strategy = [self._first(values) for values in self.for_strategies({})]
+        self.base = self._as_floats(self._resolve(self.definitions, {}))
+        joints = self._valid_joints(spec, problems)  # which may rescale Dirichlet shares
+        self.base = self._as_floats(self._resolve(self.definitions, {}))
+        self._by_strategy = [self._as_floats(values) for values in self.for_strategies({})]
 
         for name in spec.parameters:
             with problems.gather():
@@ -186,7 +186,7 @@ class Parameters:
 
     def for_strategy(self, key: str, drawn: Mapping[str, Value]) -> dict[str, Value]:
         swaps, changes = self._swaps.values_of(key), self.changes[key]
-        given = {BEFORE * (name in changes) + name: value for name, value in drawn.items()}
+        given = {BEFORE + n if n in changes else n: value for n, value in drawn.items()}
         values = self._resolve(self.definitions_in(key), given | swaps)
         return {name: values[name] for name in self.definitions} | swaps
 
@@ -213,7 +213,7 @@ class Parameters:
         return {name: values[name] for name in definitions}
 
     @staticmethod
-    def _first(values: Mapping[str, Value]) -> Values:
+    def _as_floats(values: Mapping[str, Value]) -> Values:
         return {name: float(value) for name, value in values.items()}
 
     def _parse(self, text: str, place: Place) -> Expr:

@@ -18,14 +18,14 @@ from qalyflow.study.document import Document, Key, parse_yaml
 from qalyflow.study.validation import known_keys
 
 # Below these, keys are the author's own names, so a new one is more likely a slip than a wish.
-_CLOSED: tuple[tuple[str, ...], ...] = (
+_CLOSED = (
     ("parameters",),
     ("strategies",),
     ("model", "states"),
     ("tables",),
+    ("curves",),
     ("scenarios",),
 )
-_CLOSED += (("curves",),)
 _EXISTING_ONLY = (("population", "attributes"), ("model", "let"))
 
 
@@ -105,9 +105,13 @@ def apply_changes(
                 fixed = [entry for entry in fixed if key[1:2] not in ((), entry[:1])]
                 best_fit = {n: v for n, v in best_fit.items() if key[1:2] not in ((), (n,))}
     problems.raise_any()
-    document = replace(document, best_fit=best_fit)
     return replace(
-        document, data=data, patched_at=patched_at, fixed=tuple(fixed), cautions=tuple(cautions)
+        document,
+        data=data,
+        patched_at=patched_at,
+        fixed=tuple(fixed),
+        cautions=tuple(cautions),
+        best_fit=best_fit,
     )
 
 

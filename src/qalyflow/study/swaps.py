@@ -26,11 +26,8 @@ class Swaps:
             for name, other in strategy.set.items():
                 if name not in (*spec.tables, *spec.curves) or name in spec.parameters:
                     continue
-                place, kind, alike = (
-                    document.place("strategies", key, "set", name),
-                    "curve",
-                    self._curves,
-                )
+                place = document.place("strategies", key, "set", name)
+                kind, alike = "curve", self._curves
                 if name in spec.tables:
                     kind = f"`{spec.tables[name].kind}` table"
                     alike = [n for n, t in spec.tables.items() if t.kind == spec.tables[name].kind]
@@ -38,10 +35,7 @@ class Swaps:
                         fix = "fit a curve to the other table, and set that curve"
                         problems.add(place.error("all strategies share a trial's data", fix))
                         continue
-                if kind in schema.TRIAL_KINDS:
-                    problem = f"'{name}' holds a trial, which is fitted once for all strategies"
-                    problems.add(place.error(problem, "fit a curve to each, and set the curve"))
-                elif other in alike:
+                if other in alike:
                     self.by_strategy[key][name] = other
                 else:
                     problem = f"{quoted(other)} is no {kind}, as '{name}' is"

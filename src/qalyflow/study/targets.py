@@ -77,11 +77,8 @@ class Calibration:
                 self.targets.append(_Reader(study, name, spec.targets[name]).read())
         problems.raise_any()
         self.per_cycle = [n for n in self.unknowns if "dt" in study.parameters.inputs([n])]
-        if (
-            not 0
-            < (count := sum(len(one.rows) for one in self.targets))
-            <= (limits.CALIBRATION_TARGETS)
-        ):
+        count = sum(len(one.rows) for one in self.targets)
+        if not 0 < count <= limits.CALIBRATION_TARGETS:
             raise self.place("targets").error(
                 f"there are {count:,} targets",
                 f"give 1 to the limit of {limits.CALIBRATION_TARGETS:,}",

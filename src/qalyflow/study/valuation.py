@@ -27,12 +27,12 @@ class Effect:
 
 
 IN_QALYS = Effect((QALYS,), "QALYs")
-_LABELS = {QALYS: "QALYs", LIFE_YEARS: "Life years"}
+OUTCOME_LABELS = {QALYS: "QALYs", LIFE_YEARS: "Life years"}
 
 
 def read_effect(document: Document, spec: schema.StudyFile) -> Effect:
     given = spec.effect
     if len({*given.of}) < len(given.of):
         raise document.place("effect", "of").error("an outcome stands twice", "list each once")
-    label = given.label or " + ".join(_LABELS.get(name, name) for name in given.of)
+    label = given.label or " + ".join(OUTCOME_LABELS.get(name, name) for name in given.of)
     return Effect(tuple(given.of), label, given.averted)

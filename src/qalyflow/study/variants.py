@@ -127,7 +127,8 @@ def standard_variants(study: Study) -> list[Variant]:
     if study.spec.model.is_tree_alone:
         assert study.states
         times = (node.time.expr for tree in study.states.trees.values() for node in tree.nodes)
-        variants *= any(time is not ex.number(0) for time in times)
+        if all(time is ex.number(0) for time in times):  # nothing to discount
+            variants = []
     timing = study.timing
     cycles = timing.cycles // 2
     if not study.spec.model.is_tree_alone and cycles >= (2 if timing.counting == "simpson" else 1):

@@ -50,7 +50,7 @@ class Shape:
         self.numeric = set()
         for j in range(width):
             given = [row[j] for row in sample if j < len(row) and not cell.is_missing(row[j])]
-            if 0 < 2 * sum(map(is_value, given)) >= len(given):
+            if given and 2 * sum(map(is_value, given)) >= len(given):
                 self.numeric.add(j)
 
     def fits(self, cells: Sequence[Cell]) -> bool:

@@ -20,7 +20,7 @@ _OTHER_YEAR_COLUMNS = ("time_period", "ref_date", "time", "period")
 _VALUE_COLUMNS = ("value", "obs_value", "wert", "valeur")
 _BARE = ("qx", "q_x", "nqx", "mx", "m_x", "nmx", "lx", "l_x", "ex", "e_x")
 EXPECTED = (*AGE_COLUMNS, *OTHER_AGE_COLUMNS, *SEX_COLUMNS, *_YEAR_COLUMNS, *_BARE)
-_PARTS = (*EXPECTED, *_VALUE_COLUMNS, *_OTHER_YEAR_COLUMNS, "indicator", "sex")
+_PARTS = (*EXPECTED, *_VALUE_COLUMNS, *_OTHER_YEAR_COLUMNS, "indicator")
 _CODE_AND_LABEL = re.compile(r"([MFT]|Y(?:_LT|_GE)?[0-9]+(?:-[0-9]+)?): ?\S.*")
 _FLAGGED = re.compile(r"([0-9]+(?:\.[0-9]+)?|:) [bdeps]{1,3}")  # break, estimate and the like
 _NOT_GIVEN = (":", "..")
@@ -82,7 +82,7 @@ class LifeLayout:
             return None
         bare = [j for j in found if plain_name(sheet.headers[j]) in (*_BARE, *_VALUE_COLUMNS)]
         bare = [j for j in bare if plain_name(sheet.headers[j]) == part] or bare
-        passed_over = {_sex_of(sheet, j) for j in range(len(sheet.headers)) if j in found}
+        passed_over = {_sex_of(sheet, j) for j in found}
         passed_over |= set(map(read_sex, sheet.options.columns))
         is_stated = part in sheet.options.columns
         if bare and part in ("qx", "mx") and not is_stated and passed_over >= {"male", "female"}:

@@ -78,8 +78,8 @@ def read_people(
     expected = [*names, *(s for name in names for s in synonyms(name)), *filter(None, [weight])]
     sheet = read_long_sheet(path, expected, options)
     weights, weight_column = None, None
-    if weight not in (None, ONE_EACH):
-        weight_column = sheet.require(weight or "")
+    if weight is not None and weight != ONE_EACH:
+        weight_column = sheet.require(weight)
         sheet, weights = _read_weights(sheet, weight_column)
     columns, labels, unreadable, headers, spellings, ids = {}, {}, {}, {}, {}, {}
     for name, column in _name_columns(sheet, names).items():

@@ -23,9 +23,7 @@ class ReadOptions:
     footer_rows: int | None = None
     hidden_rows: str | None = None
     na: str | None = None
-    columns: Mapping[str, str] = field(
-        default_factory=dict
-    )  # a part to its column's name or letter
+    columns: Mapping[str, str] = field(default_factory=dict)  # by part, a name or a letter
     range: str | None = None
     coding: Coding = ANY_CASE
     known_words: tuple[str, ...] = ()  # the study's own beyond ASCII, which can show a code page

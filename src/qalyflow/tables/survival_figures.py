@@ -66,7 +66,7 @@ def _for_bare_points(path: Path, options: ReadOptions) -> ReadOptions:
     """A digitiser writes x and y with no header."""
     if options.range or options.header_row:
         return options
-    grid = read_grid(set(_EXPECTED), options, Reading(path), None)
+    grid = read_grid(set(_EXPECTED), options, Reading(path))
     first = grid.rows[0][1] if grid.rows and not grid.header_is_first else []
     if len(first) < 2 or not all(map(is_number, first[:2])):
         return options

@@ -37,7 +37,6 @@ class TransitionTable:
     band_of_age: Lookup
     matrices: np.ndarray  # band, from, to
     period: Fraction
-    by_age: bool
     readings: tuple[Reading, ...]
     _per_cycle: dict[Fraction, tuple[np.ndarray, float]] = field(default_factory=dict)
 
@@ -66,9 +65,9 @@ def read_transitions(
     # A corner cell may say just `To`, above the names of the rows.
     is_long = sheet.find(*_TO) is not None and sheet.find(*_FROM) not in (None, sheet.find(*_TO))
     is_long &= sheet.find(*_PROBABILITY) is not None or len(sheet.headers) < 5
-    if age is not None:  # merged cells in Excel name a band in its first row only
+    if age is not None and not is_long:  # merged cells name a band in its first row only
         cells = sheet.columns[age]
-        for i in range(1, len(cells)) if not is_long else ():
+        for i in range(1, len(cells)):
             cells[i] = cells[i - 1] if cells[i] == "" else cells[i]
     bands = [Band(0.0, math.inf)] * len(sheet.rows) if age is None else sheet.bands(age)
     index = _StateIndex(states, dead)
@@ -87,7 +86,6 @@ def read_transitions(
         Lookup(name, ("age",), "band", (series,), outside=outside),
         np.array(matrices),
         period,
-        age is not None,
         (sheet.reading,),
     )
 

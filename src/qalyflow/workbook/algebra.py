@@ -61,9 +61,9 @@ def tidy(node: Expr, args: Sequence[Expr]) -> Expr:
     """With new arguments, and without a step that changes nothing."""
     op = node.op
     if op == "multiply" and (ZERO in args or ONE in args):
-        return ZERO if ZERO in args else args[args[0] is ONE]
+        return ZERO if ZERO in args else args[1 if args[0] is ONE else 0]
     if op == "add" and ZERO in args:
-        return args[args[0] is ZERO]
+        return args[1 if args[0] is ZERO else 0]
     if (op, args[-1:]) in (("subtract", [ZERO]), ("divide", [ONE]), ("min", [ex.number(CERTAIN)])):
         return args[0]
     if op == "branch" and args[0].op == "number":

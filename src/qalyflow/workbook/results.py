@@ -146,7 +146,7 @@ def _write_frontier(
     effect: np.ndarray,
     extra: str,
     gain: str,
-    total: str,
+    whole: str,
 ) -> int:
     """Returns the last column of its matrix. The two bounds on each strategy's ICER follow."""
     about = (
@@ -163,7 +163,7 @@ def _write_frontier(
         sheet.cells[i + 1, 0] = Cell(key)
         for j, ratio in enumerate(ratios[i].tolist()):
             more, dearer = (f"(Results!${c}${i + 2}-Results!${c}${j + 2})" for c in (gain, extra))
-            least = _rounding(f"Results!${total}${i + 2}")
+            least = _rounding(f"Results!${whole}${i + 2}")
             text = f'IF({more}>{least},{dearer}/{more},"")'
             sheet.cells[i + 1, j + 1] = Cell("" if math.isnan(ratio) else ratio, text, "money")
         own = xl_col_to_name(i + 1)

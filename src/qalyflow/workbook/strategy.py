@@ -9,8 +9,8 @@ from qalyflow.formulas import expressions as ex
 from qalyflow.formulas.expressions import Expr
 from qalyflow.study.model.definition import Reward
 from qalyflow.study.parameters import BEFORE
-from qalyflow.study.valuation import LIFE_YEARS, QALYS
-from qalyflow.workbook.algebra import ZERO, times, written
+from qalyflow.study.valuation import OUTCOME_LABELS
+from qalyflow.workbook.algebra import ONE, ZERO, times, written
 from qalyflow.workbook.book import Sheet, letters_of
 from qalyflow.workbook.frames import CHECKS, Frame
 from qalyflow.workbook.inputs import Inputs, is_typed
@@ -37,7 +37,7 @@ class Account:
     def title(self) -> str:
         if self.kind == "cost":
             return f"Cost: {self.name}"
-        return {QALYS: "QALYs", LIFE_YEARS: "Life years"}.get(self.name, self.name)
+        return OUTCOME_LABELS.get(self.name, self.name)
 
     @property
     def style(self) -> str:
@@ -111,7 +111,7 @@ class Strategy:
             years = written("max(t - start, 0)", t=years, start=start) if start else years
             text = "1 / (1 + rate * period) ** (years / period)"
             factors.append(written(text, rate=self.translate(rate), period=period, years=years))
-        return times(*factors * (time is not ZERO))
+        return ONE if time is ZERO else times(*factors)
 
     def check(self, frame: Frame, title: str, share: Expr) -> None:
         """`share` are those who meet a value that the model would refuse."""

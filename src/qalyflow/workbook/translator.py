@@ -46,10 +46,10 @@ class Translator:
         return self._done[root]
 
     def _is_leaf(self, node: Expr) -> bool:
-        return node in self._done or node.op == "integral" or _is_choice(node)
+        return node in self._done or node.op == "integral" or ex.is_choice(node)
 
     def _translated(self, node: Expr) -> Expr:
-        if _is_choice(node):
+        if ex.is_choice(node):
             return self(node.args[1 if ex.evaluate(node.args[0], self.values, {}) else 2])
         if node.op == "integral":
             return self._integral(node)
@@ -170,10 +170,6 @@ def counter(writer: Writer, frame: Frame, title: str, name: str = "") -> Expr:
     number = writer.place(own, name)
     own.texts = [writer.formula(total([number, algebra.ONE])).text]
     return number
-
-
-def _is_choice(node: Expr) -> bool:
-    return node.op == "branch" and node.args[0].op == "is_chosen"
 
 
 def _between_two_times(body: Expr) -> Expr:
