@@ -31,9 +31,7 @@ class Batch:
         ]
 
 
-def solve_batch(
-    batch: Batch, at_once: int, threads: int = 1, advance: Callable[[int], object] | None = None
-) -> np.ndarray:
+def solve_batch(batch: Batch, at_once: int, threads: int = 1) -> np.ndarray:
     """The means by set, strategy and column."""
     means = np.empty((batch.count, len(batch.strategies), len(batch.model.layout.columns)))
     size = max(min(at_once, -(-batch.count // threads)), 1)
@@ -43,8 +41,6 @@ def solve_batch(
     solved = in_order(lambda span: _solve_or_explain(batch, span), iter(spans), threads)
     for span, part in zip(spans, solved, strict=True):
         means[span.start : span.stop] = part
-        if advance:
-            advance(len(span))
     return means
 
 

@@ -133,11 +133,15 @@ class Ticks(Formatter):
         ]
 
 
+def panel_columns(count: int) -> int:
+    return 2 if count == 4 else min(count, 3)
+
+
 def frame(
     count: int, height: float, legend: Sequence[Any] = (), columns: int = 0, width: float = WIDTH
 ) -> tuple[Drawing, list[Axes]]:
     """A figure of `count` panels, each `height` inches, above a legend."""
-    columns = columns or (2 if count == 4 else min(count, 3))
+    columns = columns or panel_columns(count)
     rows, is_small = math.ceil(count / columns), width < WIDTH
     longest = max((len(handle.get_label()) for handle in legend), default=1)
     letters, most = (60, 22 if len(legend) > 3 else 48) if is_small else (100, 42)

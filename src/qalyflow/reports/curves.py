@@ -12,7 +12,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Drawing
 from matplotlib.lines import Line2D
 
-from qalyflow.reports.canvas import FAINT, INK, Ticks, frame, reference_line, strategy_key, wrap
+from qalyflow.reports.canvas import (
+    FAINT,
+    INK,
+    Ticks,
+    frame,
+    panel_columns,
+    reference_line,
+    strategy_key,
+    wrap,
+)
 from qalyflow.reports.document import rounded
 from qalyflow.reports.look import Look
 
@@ -56,7 +65,7 @@ def draw_panels(
     shown = {key for panel in panels for key in panel.rows["strategy"].unique()}
     legend = strategy_key(look, [key for key in look.strategies if key in shown and look.compares])
     legend += [reference_line(dashed)] if dashed else []
-    columns = 2 if len(panels) == 4 else min(len(panels), 3)
+    columns = panel_columns(len(panels))
     drawing, all_axes = frame(
         len(panels), (3.0, 2.2, 2.1 if len(panels) == 3 else 1.5)[columns - 1], legend
     )

@@ -11,7 +11,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure as Drawing
 from matplotlib.patches import Patch
 
-from qalyflow.reports.canvas import Ticks, frame, wrap
+from qalyflow.reports.canvas import Ticks, frame, panel_columns, wrap
 from qalyflow.reports.look import Look
 
 MOST_STACKS, MOST_BANDS = 6, 30
@@ -38,7 +38,7 @@ def draw_stacks(
     states = {**living, **dead}
     legend = [Patch(color=c, label=text) for c, text in zip(colours, states.values(), strict=True)]
     keys = list(look.strategies)[:MOST_STACKS]
-    columns = 2 if len(keys) == 4 else min(len(keys), 3)
+    columns = panel_columns(len(keys))
     drawing, all_axes = frame(len(keys), 2.4 if len(keys) <= 2 else 1.8, legend, columns)
     for index, (axes, key) in enumerate(zip(all_axes, keys, strict=True)):
         own = trace[trace["strategy"] == key]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from qalyflow.catalogue import BASE_COLUMNS, TREE_STATE
-from qalyflow.engines.seam import Layout, Model, Tallies
+from qalyflow.engines.seam import Cohort, Layout, Model, Tallies
 
 PER = 100_000
 
@@ -25,6 +25,10 @@ def course_tables(
             parts[name].append(table)
     tables = {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}
     return tables | {"layout": _layout(model.layout), "diagram": _diagram(model.layout, tallies)}
+
+
+def cohort_course(model: Model, solutions: Sequence[Cohort]) -> dict[str, pd.DataFrame]:
+    return course_tables(model, [solution.tallies for solution in solutions], 1.0)
 
 
 def _tables(model: Model, sums: Tallies, people: float) -> Iterator[tuple[str, pd.DataFrame]]:

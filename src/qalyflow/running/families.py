@@ -9,9 +9,7 @@ from qalyflow.running.context import Run
 from qalyflow.running.outcomes import run_variants
 from qalyflow.study.variants import family_study, fitted_together
 from qalyflow.survival.families import FITTED
-from qalyflow.survival.fitting import fit_family
-
-OK = "ok"
+from qalyflow.survival.fitting import OK, fit_family
 
 
 def family_table(run: Run) -> pd.DataFrame:

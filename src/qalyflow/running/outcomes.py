@@ -44,8 +44,8 @@ def solve_cohort(model: Model) -> list[Cohort]:
     return solutions
 
 
-def means_table(model: Model, means: np.ndarray) -> pd.DataFrame:
-    return pd.DataFrame(_means(model, means))
+def cohort_summary(model: Model, solutions: Sequence[Cohort]) -> pd.DataFrame:
+    return pd.DataFrame(_means(model, np.array([solution.outcomes for solution in solutions])))
 
 
 def _means(model: Model, means: np.ndarray) -> dict[str, Any]:
@@ -65,12 +65,9 @@ def measures(
         yield prefix + "net_benefit", benefit, moments.benefit_errors(willingness_to_pay, paired)
 
 
-def decision_tables(
-    model: Model, moments: Moments, price: float | None = None
-) -> tuple[pd.DataFrame, pd.DataFrame]:
+def decision_tables(model: Model, moments: Moments) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The summary and the incremental table, with Monte Carlo errors."""
-    price = model.study.willingness_to_pay if price is None else price
-    summary, table = _decision(model, moments, price)
+    summary, table = _decision(model, moments, model.study.willingness_to_pay)
     return pd.DataFrame(summary), pd.DataFrame(table)
 
 

@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-import numpy as np
 import pandas as pd
 
 from qalyflow.economics.frontier import incremental
 from qalyflow.engines.build import build_model
-from qalyflow.engines.seam import Cohort, Model
 from qalyflow.running.context import Run
-from qalyflow.running.course import course_tables
+from qalyflow.running.course import cohort_course
 from qalyflow.running.curves import curve_tables
-from qalyflow.running.outcomes import means_table, solve_cohort
+from qalyflow.running.outcomes import cohort_summary, solve_cohort
 from qalyflow.running.tree import tree_tables
 from qalyflow.study.variants import cohort_study, cycle_changes
 
@@ -28,9 +26,9 @@ def run_stage(run: Run) -> None:
     if not solutions:
         run.write_notes([("method", NO_SOLUTION)])
         return
-    summary = _summary(model, solutions)
+    summary = cohort_summary(model, solutions)
     run.write(summary=summary, incremental=incremental(summary, study.willingness_to_pay))
-    run.write(**course_tables(model, [solution.tallies for solution in solutions], 1.0))
+    run.write(**cohort_course(model, solutions))
     run.write(**tree_tables(model), **curve_tables(model))
     run.write_notes([("method", solutions[0].method)])
 
@@ -38,13 +36,9 @@ def run_stage(run: Run) -> None:
     for change in cycle_changes(run.study):
         other = build_model(study.patched([change]), run.interpreted)
         if solutions := solve_cohort(other):
-            table = _summary(other, solutions)
+            table = cohort_summary(other, solutions)
             benefit = incremental(table, study.willingness_to_pay)["incremental_net_benefit"]
             table.insert(0, "cycle", change.value)
             by_cycle.append(table.assign(incremental_net_benefit=benefit))
     if by_cycle:
         run.write(cycles=pd.concat(by_cycle, ignore_index=True))
-
-
-def _summary(model: Model, solutions: list[Cohort]) -> pd.DataFrame:
-    return means_table(model, np.array([solution.outcomes for solution in solutions]))

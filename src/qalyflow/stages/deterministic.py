@@ -18,7 +18,7 @@ from qalyflow.engines.seam import Model, Tallies
 from qalyflow.running import outcomes, people
 from qalyflow.running.agreement import add_tallies, agreement, comparable_cohort
 from qalyflow.running.context import Run
-from qalyflow.running.course import course_tables
+from qalyflow.running.course import cohort_course, course_tables
 from qalyflow.running.curves import curve_tables
 from qalyflow.running.tree import tree_tables
 
@@ -69,7 +69,7 @@ def run_stage(run: Run) -> None:
     if moments.luck:
         topics.append(("fixed_people", _fixed_people_note(moments.luck)))
     if solutions := comparable_cohort(model):
-        course = course_tables(model, [solution.tallies for solution in solutions], 1.0)
+        course = cohort_course(model, solutions)
         run.write(agreement=agreement(model, moments, solutions), cohort_trace=course["trace"])
         topics.append(("cohort", solutions[0].method))
     run.write(**tree_tables(model), **curve_tables(model))

@@ -6,7 +6,6 @@ import platform
 from collections import Counter
 from importlib.metadata import version
 
-import numpy as np
 import pandas as pd
 
 from qalyflow import sources
@@ -16,9 +15,9 @@ from qalyflow.economics.frontier import incremental
 from qalyflow.engines.build import build_model
 from qalyflow.running.agreement import comparable_cohort
 from qalyflow.running.context import Run
-from qalyflow.running.course import course_tables
+from qalyflow.running.course import cohort_course
 from qalyflow.running.curves import curve_tables
-from qalyflow.running.outcomes import means_table
+from qalyflow.running.outcomes import cohort_summary
 from qalyflow.running.tree import tree_tables
 from qalyflow.study import variants
 from qalyflow.study.patches import may_load_files
@@ -45,8 +44,8 @@ def _write_exact_base_case(run: Run) -> None:
     run.write(**tree_tables(model))
     solutions = comparable_cohort(model)
     if solutions and all(solution.is_exact for solution in solutions):
-        summary = means_table(model, np.array([solution.outcomes for solution in solutions]))
-        course = course_tables(model, [one.tallies for one in solutions], 1.0)
+        summary = cohort_summary(model, solutions)
+        course = cohort_course(model, solutions)
         course |= curve_tables(model)
         run.write(
             exact_summary=summary,

@@ -12,7 +12,7 @@ from qalyflow.reports import claims
 from qalyflow.reports.charts import draw_frontier
 from qalyflow.reports.document import Block, Figure, Heading, Paragraph, Table
 from qalyflow.reports.look import PALETTE, Look
-from qalyflow.reports.sections import convergence, decision, probabilistic
+from qalyflow.reports.sections import convergence, decision, information, probabilistic
 from qalyflow.reports.sections.results import Tables, notes
 
 NO_DRAWS = "The file has no draws, so its numbers are taken as exact and no uncertainty is shown."
@@ -64,7 +64,7 @@ def blocks(look: Look, tables: Tables) -> Iterator[Block]:
         )
         if look.compares:
             yield Heading("Value of information")
-            yield from probabilistic.information_blocks(few, own, str)
+            yield from information.blocks(few, own, str)
         yield from convergence.blocks(few, own["convergence"], "04", "Draws")
 
 

@@ -11,6 +11,7 @@ from qalyflow.reports.look import Look, listed, sentence_case
 from qalyflow.reports.sections.decision import increment_columns, increment_note
 from qalyflow.reports.sections.results import Results
 from qalyflow.survival.families import FITTED
+from qalyflow.survival.fitting import OK
 
 
 def blocks(results: Results, level: int = 1) -> Iterator[Block]:
@@ -26,15 +27,15 @@ def blocks(results: Results, level: int = 1) -> Iterator[Block]:
 def _table(look: Look, curves: list[str], rows: pd.DataFrame, number: int) -> Table:
     # A family without a result needs one row, however many strategies there are.
     shown = rows[rows["strategy"].isin(look.compared)]
-    shown = shown[(shown["status"] == "ok") | ~shown["family"].duplicated()]
-    ran = shown[shown["status"] == "ok"]
+    shown = shown[(shown["status"] == OK) | ~shown["family"].duplicated()]
+    ran = shown[shown["status"] == OK]
     names = (FITTED[row.family].label + " (base case)" * row.is_base for row in shown.itertuples())
     columns = [texts("Family", names), Column("AIC", [Number(aic, 1) for aic in shown["aic"]])]
     for column in _outcomes(look, ran) if len(ran) else ():
         cells = dict(zip(ran.index, column.cells, strict=True))
         columns.append(Column(column.title, [cells.get(row, NOTHING) for row in shown.index]))
     if len(ran) < len(shown):
-        reasons = ("" if status == "ok" else sentence_case(status) for status in shown["status"])
+        reasons = ("" if status == OK else sentence_case(status) for status in shown["status"])
         columns.append(texts("Why there is no result", reasons))
     what = f"Each strategy against {look.comparator}" if look.compares else "Outcomes"
     if look.compares and len(look.compared) == 1:

@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 
-import pandas as pd
-
 from qalyflow.economics.choice import Choice
-from qalyflow.economics.frontier import benefit_rounding
-from qalyflow.economics.information import LEAST_DRAWS
 from qalyflow.reports import claims
 from qalyflow.reports.canvas import HALF_WIDTH, WIDTH
-from qalyflow.reports.charts import clouds, draw_bars, draw_plane, ellipse
+from qalyflow.reports.charts import clouds, draw_plane, ellipse
 from qalyflow.reports.curves import Panel, draw_panels, xy
 from qalyflow.reports.document import (
     Block,
@@ -23,14 +19,12 @@ from qalyflow.reports.document import (
     Table,
     numbers,
     percent,
-    texts,
 )
 from qalyflow.reports.look import Look, counted
-from qalyflow.reports.sections import convergence, decision, partition
+from qalyflow.reports.sections import convergence, decision, information, partition
 from qalyflow.reports.sections.results import Results, Tables, notes
 
 ANALYSIS = "means over draws"
-MOST_BARS = 15
 
 
 def blocks(results: Results) -> Iterator[Block]:
@@ -51,7 +45,7 @@ def blocks(results: Results) -> Iterator[Block]:
     yield from partition.draw_blocks(results.study, look, tables)
     if informs_choice(look, tables):
         yield Heading("Value of information")
-        yield from information_blocks(look, tables, results.label)
+        yield from information.blocks(look, tables, results.label)
     yield Heading("Convergence")
     yield from convergence.blocks(look, tables["convergence"], "04", "Draws")
 
@@ -94,10 +88,6 @@ def _repeated_posterior(results: Results) -> str:
     )
 
 
-def _at_threshold(look: Look, table: pd.DataFrame) -> pd.DataFrame:
-    return table[table["wtp"] == look.willingness_to_pay]
-
-
 def finding(look: Look, tables: Tables, with_doubt: bool = True) -> str:
     """Of draws that show uncertainty. `with_doubt` unless the sentence before has told of it."""
     draws, caveat = tables["draws"]["draw"].nunique(), claims.draws_caveat(tables)
@@ -115,7 +105,9 @@ def finding(look: Look, tables: Tables, with_doubt: bool = True) -> str:
     if missing := claims.missing_choice_uncertainty(tables):
         return missing
     choice = Choice.of(tables["incremental"])
-    chances = _at_threshold(look, tables["acceptability"]).set_index("strategy")["probability"]
+    chances = information.rows_at_threshold(look, tables["acceptability"]).set_index("strategy")[
+        "probability"
+    ]
     chance, who = percent(chances[list(choice.leaders)].sum()), look.all_named(choice.leaders)
     if len(choice.leaders) > 1:
         verdict = f"{who} tie for best on average, and are best in {chance} of them"
@@ -126,20 +118,11 @@ def finding(look: Look, tables: Tables, with_doubt: bool = True) -> str:
         verdict = f"{who} {average}, and {'is ' * (not choice.is_settled)}best in {chance} of them"
     worth = (
         f"Removing all uncertainty would be worth {evpi}."
-        if (evpi := _evpi_in_words(look, tables))
+        if (evpi := information.evpi_in_words(look, tables))
         else "No draw favours another strategy, so these draws show no value in more information."
     )
     doubt = claims.doubt(look, choice) * with_doubt
     return claims.sentences(f"Over {draws:,} probabilistic draws, {verdict}.", doubt, worth, caveat)
-
-
-def _evpi_in_words(look: Look, tables: Tables) -> str:
-    """Nothing where it is 0, which a finite number of draws cannot establish."""
-    row, means = _at_threshold(look, tables["information"]).iloc[0], tables["incremental"]
-    if row["evpi"] <= benefit_rounding(means, look.willingness_to_pay):
-        return ""
-    error = f" (standard error {look.money(row['evpi_se'])})" if "evpi_se" in row else ""
-    return f"{look.money(row['evpi'])} per person{error}"
 
 
 def uncertainty_blocks(look: Look, tables: Tables) -> Iterator[Block]:
@@ -233,94 +216,10 @@ def small_plane(results: Results, name: str) -> Figure:
 
 def _cheapest_blocks(look: Look, tables: Tables) -> Iterator[Block]:
     if look.compares:
-        rows = _at_threshold(look, tables["acceptability"])
+        rows = information.rows_at_threshold(look, tables["acceptability"])
         columns = [
             look.names(rows["strategy"]),
             Column("Probability of being cheapest", [percent(p) for p in rows["probability"]]),
             numbers(look.in_money("Expected loss"), rows["expected_loss"]),
         ]
         yield Table("04 Cheapest", "The chance of costing least, with ties shared.", columns)
-
-
-def _information_curves(look: Look, tables: Tables) -> Iterator[Block]:
-    curves, information = tables["acceptability"], tables["information"]
-    axis = look.in_money("Willingness to pay", look.per_effect)
-    mark = [look.willingness_to_pay]
-    panels = [
-        Panel("Expected loss", xy(curves, "wtp", "expected_loss"), axis, marks=mark),
-        Panel("EVPI", xy(information.assign(strategy=""), "wtp", "evpi"), axis, marks=mark),
-    ]
-    draw = partial(draw_panels, look, panels, look.in_money("Per person"), look.threshold)
-    yield Figure(
-        "04_information",
-        "The expected loss of each strategy, and EVPI, which is the least of any strategy.",
-        draw,
-    )
-    columns = [
-        numbers(axis, information["wtp"]),
-        numbers(look.in_money("EVPI"), information["evpi"]),
-    ]
-    yield Table("04 EVPI", "The expected value of perfect information.", columns, printed=False)
-
-
-def information_blocks(look: Look, tables: Tables, label: Callable[[str], str]) -> Iterator[Block]:
-    parts = tables["partial_information"]
-    evpi = _at_threshold(look, tables["information"])["evpi"].iloc[0]
-    draws, worth = tables["draws"]["draw"].nunique(), _evpi_in_words(look, tables)
-    estimate = (
-        worth or f"estimated as 0, since none of the {draws:,} draws favours another strategy"
-    )
-    yield Paragraph(
-        f"{look.at_threshold('At ') or 'On costs alone'}, the expected value of perfect information"
-        f" (EVPI) is {estimate}."
-        " It is the expected loss of choosing the strategy that is best on average."
-    )
-    if look.has_effect:
-        yield from _information_curves(look, tables)
-    if parts.empty:
-        if draws < LEAST_DRAWS:
-            yield Paragraph(f"The value of single parameters (EVPPI) needs {LEAST_DRAWS} draws.")
-        return
-    names = [
-        label(row.name) if row.kind == "parameter" else f"{row.name} (group)"
-        for row in parts.itertuples()
-    ]
-    parts = parts.assign(label=names)
-    valued = parts[parts["evppi"] > 1e-3 * evpi].head(MOST_BARS) if worth else parts.iloc[:0]
-    title = look.in_money("EVPPI per person")
-
-    def errors(rows: pd.DataFrame) -> list[pd.Series]:
-        return [rows["evppi_se"]] if "evppi_se" in rows else []  # earlier releases stored none
-
-    if len(unknown := parts["label"][parts["evppi"].isna()]):
-        yield Paragraph(
-            f"EVPPI is not estimated for {claims.some(unknown, 'group')}: a group needs more draws"
-            " than it has parameters."
-        )
-    if valued.empty:
-        yield Paragraph(
-            "The regression finds no value in learning any one parameter or group alone (EVPPI)."
-            f" That does not prove that there is none: it can miss an effect in {draws:,} draws."
-        )
-    else:
-        caption = (
-            f"The value of learning one parameter or group (EVPPI){look.at_threshold()}, by spline"
-            " regression."
-        )
-        caption += " Lines are 95% Monte Carlo intervals." * bool(errors(valued))
-        caption += " The estimates for the others are lower." * (len(valued) < len(parts))
-        yield Figure(
-            "04_evppi",
-            caption,
-            partial(
-                draw_bars, list(valued["label"]), list(valued["evppi"]), title, *errors(valued)
-            ),
-        )
-    for name, rows in (("04 Largest EVPPI", valued), ("04 EVPPI", parts)):
-        columns = [
-            texts("Parameter or group", rows["label"]),
-            texts("Names", rows["parameters"]),
-            numbers(title, rows["evppi"], *errors(rows)),
-        ]
-        note = "In brackets, the standard error." * bool(errors(rows))
-        yield Table(name, f"EVPPI{look.at_threshold()}.", columns, note, printed=rows is valued)

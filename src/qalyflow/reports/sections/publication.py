@@ -26,6 +26,7 @@ from qalyflow.reports.sections import (
     extrapolation,
     families,
     formulas,
+    information,
     matrices,
     methods,
     parameters,
@@ -34,6 +35,7 @@ from qalyflow.reports.sections import (
     scenarios,
     summary,
     sweeps,
+    thresholds,
     tree,
     univariate,
 )
@@ -60,7 +62,7 @@ def blocks(results: Results) -> Iterator[Block]:
         yield from _convergence(results, "probabilistic", "Draws")
         if probabilistic.informs_choice(look, draws):
             yield Heading("Value of information", 2)
-            yield from probabilistic.information_blocks(look, draws, results.label)
+            yield from information.blocks(look, draws, results.label)
     if has_tornado:
         yield Heading("Univariate analysis", 2)
         yield Paragraph(f"{univariate.method(results)} {univariate.finding(results)}")
@@ -71,7 +73,7 @@ def blocks(results: Results) -> Iterator[Block]:
         yield Heading("Thresholds", 2)
         if not has_tornado:
             yield Paragraph(univariate.solver(results))
-        yield from univariate.threshold_blocks(results)
+        yield from thresholds.blocks(results)
 
     yield Heading("Scenarios")
     yield from scenarios.comparison_blocks(results)

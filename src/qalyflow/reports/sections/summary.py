@@ -29,6 +29,7 @@ from qalyflow.reports.sections import (
     authors,
     decision,
     deterministic,
+    information,
     probabilistic,
     scenarios,
     univariate,
@@ -76,8 +77,7 @@ def _exhibits(results: Results) -> Iterator[Block]:
         results.missing_uncertainty or claims.missing_choice_uncertainty(results["probabilistic"])
     ):
         figures.append(probabilistic.small_plane(results, "07_summary_plane"))
-    if len(results["univariate"]["tornado"]):
-        figures += filter(None, [univariate.small_tornado(results, "07_summary_tornado")])
+    figures += filter(None, [univariate.small_tornado(results, "07_summary_tornado")])
     if figures:
         yield Row(figures)
 
@@ -140,8 +140,9 @@ def _decision_table(results: Results) -> Table:
         notes.append(f"Increments are against {look.comparator}.")
         draws = results["probabilistic"]
         if not results.missing_uncertainty and probabilistic.informs_choice(look, draws):
-            curves = draws["acceptability"]
-            chances = curves[curves["wtp"] == look.willingness_to_pay].set_index("strategy")
+            chances = information.rows_at_threshold(look, draws["acceptability"]).set_index(
+                "strategy"
+            )
             shares = chances["probability"][rows["strategy"]]
             columns.append(Column("Best in draws", [percent(share) for share in shares]))
     notes.append("All are means of one run, with Monte Carlo error." * has_error)

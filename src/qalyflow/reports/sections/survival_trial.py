@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from qalyflow.reports.sections.results import Results
-from qalyflow.study.timing import read_duration
+from qalyflow.study.timing import YEARS_IN
 from qalyflow.survival.fitting import OK, Fit
 from qalyflow.survival.nonparametric import KaplanMeier
 
@@ -38,8 +38,7 @@ class Trial:
         self.arms, self.unit = self.source.arms, self.source.unit
         self.compares = len(self.arms) > 1
         self.time_label = f"{self.unit.title()}s"
-        place = study.document.place("tables", name, "unit")
-        self.years_in_unit = float(read_duration(f"1 {self.unit}", place))
+        self.years_in_unit = float(YEARS_IN[self.unit])
 
     def rows(self, table: str, arm: str | None = None) -> pd.DataFrame:
         rows = self._tables[table]

@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.figure import Figure as Drawing
 
 from qalyflow.economics.choice import Choice
-from qalyflow.reports.canvas import WIDTH, wrap
+from qalyflow.reports.canvas import HALF_WIDTH, WIDTH, wrap
 from qalyflow.reports.charts import draw_map
 from qalyflow.reports.curves import Panel, draw_panels, xy
 from qalyflow.reports.document import Block, Column, Figure, Row, Table, rounded, texts
@@ -22,7 +22,7 @@ from qalyflow.study.variants import all_variants
 
 PANELS_IN_A_FIGURE = 9
 MOST_KEYS_IN_HALF = 3  # a longer legend needs the page's width
-HALF = (3.2, 2.8)  # inches
+HALF_HEIGHT = 2.8  # inches
 
 
 @dataclass(frozen=True)
@@ -110,7 +110,7 @@ def _lowered(draw: Callable[[], Drawing]) -> Drawing:
 
 def _halved(draw: Callable[[], Drawing]) -> Drawing:
     drawing = _lowered(draw)
-    drawing.set_size_inches(*HALF)
+    drawing.set_size_inches(HALF_WIDTH, HALF_HEIGHT)
     axes = drawing.axes[0]
     axes.set_xlabel(wrap(axes.get_xlabel(), 32))
     axes.tick_params(axis="x", labelrotation=45)

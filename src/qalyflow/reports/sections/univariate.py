@@ -23,6 +23,7 @@ from qalyflow.reports.document import (
     texts,
 )
 from qalyflow.reports.look import counted, listed
+from qalyflow.reports.sections import thresholds
 from qalyflow.reports.sections.decision import ERRORS
 from qalyflow.reports.sections.results import Results
 from qalyflow.reports.tornado import Tornado, draw_tornado
@@ -65,7 +66,7 @@ def blocks(results: Results) -> Iterator[Block]:
             yield bounds_table(results, strategy, shifts, printed=strategy in shown)
     if len(results["univariate"]["thresholds"]):
         yield Heading("Thresholds")
-        yield from threshold_blocks(results)
+        yield from thresholds.blocks(results)
 
 
 def solver(results: Results) -> str:
@@ -286,39 +287,4 @@ def bounds_table(
         f"The base case of this analysis is {look.money(bars['base'].iloc[0])}."
         + f" {ERRORS} That of a swing is paired between its two runs." * has_errors,
         printed,
-    )
-
-
-def threshold_sentences(results: Results) -> list[str]:
-    return [
-        claims.threshold_sentence(results.look, row, results.label(row["parameter"]))
-        for _, row in results["univariate"]["thresholds"].iterrows()
-    ]
-
-
-def threshold_blocks(results: Results) -> Iterator[Block]:
-    look, rows = results.look, results["univariate"]["thresholds"]
-    yield Paragraph(" ".join(threshold_sentences(results)))
-    titles = {
-        "base": "Base value",
-        "low": "Searched from",
-        "high": "Searched to",
-        "threshold": "Threshold",
-    }
-    columns = [
-        Column(title, [rounded(value, 4) for value in rows[name]]) for name, title in titles.items()
-    ]
-    if "threshold_se" in rows and (rows["threshold_se"] > 0).any():
-        errors = [rounded(error, 2) for error in rows["threshold_se"]]
-        columns.append(Column("Monte Carlo standard error", errors))
-    columns += [
-        look.names(rows["best_below"], "Best below"),
-        look.names(rows["best_above"], "Best above"),
-    ]
-    in_run = " in this run" * bool("has_error" not in rows or rows["has_error"].any())
-    caption = f"The values at which the best strategy changes{in_run}{look.at_threshold(', at ')}."
-    yield Table(
-        "05 Thresholds",
-        caption,
-        [texts("Parameter", map(results.label, rows["parameter"])), *columns],
     )
