@@ -107,7 +107,7 @@ def test_the_methods_state_branches_outcomes_and_the_perspective(study, tmp_path
     well = {"cost": 100, "outcomes": {"yld": 0.2}, "branches": branches}
     path = study(
         time=SMALL["time"] | {"counting": "life_table"},
-        effect={"of": ["yld"], "label": "DALYs", "averted": True},
+        effect={"of": ["yld"], "label": "DALYs averted", "averted": True},
         perspective={"label": "Payer", "excludes": ["family"]},
         model={"tree": {"state": "well"}, "states": {"well": well, "dead": {"dead": True}}},
     )
@@ -122,3 +122,4 @@ def test_the_methods_state_branches_outcomes_and_the_perspective(study, tmp_path
     (paths,) = (block for block in blocks if getattr(block, "name", "") == "07 Paths")
     years = sum((0.9**k + 0.9 ** (k + 1)) / 2 for k in range(10))
     assert paths.rows[0][-1].value == pytest.approx(0.2 * years)
+    assert paths.columns[-1].title == "DALYs"  # those incurred, whatever the label says

@@ -76,7 +76,8 @@ def _values(results: Results, rows: pd.DataFrame) -> list[Column]:
     effect = results.study.effect
     columns = [numbers(results.look.title("cost"), rows["cost"], digits=4)]
     if effect.of:
-        columns.append(numbers(effect.label, effect.sign * rows["qalys"], least=3))
+        title = results.look.name("effect")
+        columns.append(numbers(title, effect.sign * rows["qalys"], least=3))
     return columns
 
 
