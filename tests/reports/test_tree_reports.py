@@ -94,7 +94,7 @@ def test_a_tree_alone_is_reported_without_states_or_time(tmp_path):
         assert not found, stage
         if stage in ("cohort", "deterministic", "publication"):
             assert "No relief → Emergency room → Admitted" in said
-    (paths,) = (block for block in blocks if getattr(block, "name", "") == "07 Paths")
+    (paths,) = (block for block in blocks if getattr(block, "name", "") == "02 Paths")
     _, _, chance, cost, _ = paths.rows[4]
     assert (chance.value, cost.value) == pytest.approx((0.621 * 0.08 * 0.002, 1.32 + 63.16 + 1093))
 
@@ -119,7 +119,7 @@ def test_the_methods_state_branches_outcomes_and_the_perspective(study, tmp_path
     for phrase in ("life-table", "yld: 0.2", "family: 70", "“Payer”", "measured in DALYs"):
         assert phrase in methods
     assert not re.search("QALY|utilit", methods, re.I)
-    (paths,) = (block for block in blocks if getattr(block, "name", "") == "07 Paths")
+    (paths,) = (block for block in blocks if getattr(block, "name", "") == "02 Paths")
     years = sum((0.9**k + 0.9 ** (k + 1)) / 2 for k in range(10))
     assert paths.rows[0][-1].value == pytest.approx(0.2 * years)
     assert paths.columns[-1].title == "DALYs"  # those incurred, whatever the label says
