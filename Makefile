@@ -16,7 +16,7 @@ lint: .venv/installed
 	for platform in linux win32 darwin; do $(BIN)/mypy --platform $$platform src || exit 1; done
 	$(BIN)/lint-imports
 
-# All of it takes about an hour; `make bench PARTS=kernels` takes 3.
+# All of it takes about an hour; `make bench PARTS=kernels` takes 3 minutes.
 bench: .venv/installed
 	$(INSTALL) -r benchmarks/requirements.txt -c requirements.txt
 	$(BIN)/python -m benchmarks $(PARTS)

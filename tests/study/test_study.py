@@ -17,7 +17,7 @@ import qalyflow
 from qalyflow.engines.sampling import draw_parameters
 from qalyflow.errors import InputError, Place
 from qalyflow.formulas.parser import constant
-from qalyflow.study.patches import changes_from
+from qalyflow.study.patches import changes_from, read_setting
 from qalyflow.study.schema import json_schema
 from qalyflow.study.study import load_study
 
@@ -398,3 +398,8 @@ def test_likely_slips_earn_a_caution(study, tmp_path, caplog, patch, words):
     (tmp_path / "people.csv").write_text("age\n60\n")
     qalyflow.check(study(), set=patch)
     assert words in caplog.text if words else not caplog.text
+
+
+def test_an_empty_setting_is_refused_and_removes_nothing():
+    with pytest.raises(qalyflow.InputError, match="PATH=null"):
+        read_setting("time.cycle=", "--set")

@@ -53,9 +53,10 @@ def may_load_files(paths: Iterable[str]) -> bool:
 
 def read_setting(setting: str, origin: str) -> Change:
     """One PATH=VALUE of the command line, where the value is YAML."""
-    path, equals, text = setting.partition("=")
-    if not equals:
-        raise Place(origin).error(f"{quoted(setting)} sets nothing", "write PATH=VALUE")
+    path, _, text = setting.partition("=")
+    if not text.strip():
+        fix = "write PATH=VALUE, or PATH=null to remove the key"
+        raise Place(origin).error(f"{quoted(setting)} sets nothing", fix)
     problems = Problems()
     value: Any = text.strip()
     if value[:1] in "{[\"'" or value == "null":

@@ -45,8 +45,8 @@ class Progress(logging.Filter):
         elif event == "job_info":
             self._say(self._job(vars(record)))
         elif event == "job_error":
-            study = vars(record).get("log") or [""]
-            self._say(f"The job {vars(record).get('rule_name')} failed. Its log: {study[0]}")
+            logs = vars(record).get("log") or ["none"]
+            self._say(f"The job {vars(record).get('rule_name')} failed. Its log: {logs[0]}")
         elif text.startswith(_ENDINGS):
             self._say("\n".join([text.partition(".")[0], *self._findings()]))
         else:
