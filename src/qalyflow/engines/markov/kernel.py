@@ -5,8 +5,11 @@ moves, and only movers cost more. A state's tabled rewards are credited on entry
 rest of the horizon, and what is left of that is taken back on leaving.
 
 Each person reads a row of thresholds that moves on by one each cycle: `leave` for leaving at all,
-`bounds` between the exits. A state that no table can hold has the thresholds 1, 2, 3 and so on,
-and the model's personal step replaces the person's random word with the number of the exit.
+`bounds` between the exits. The comparison is with `ceilings`, the highest `leave` of the next few
+cycles, which need not be looked up in each. Those who fall below it are then tested exactly.
+
+A state that no table can hold has the thresholds 1, 2, 3 and so on, and the model's personal step
+replaces the person's random word with the number of the exit.
 """
 
 from __future__ import annotations
@@ -29,15 +32,17 @@ from qalyflow.engines.compiler.primitives import (
 from qalyflow.engines.streams import words
 
 BLOCK = 512
+SPAN = 8  # cycles for which a ceiling holds: a power of two
 # An entry of `edges`. Each state has one for starting in it, in order; each state's exits follow.
 ORIGIN, TARGET, EXITS, ROW_START, STRATUM_MASK, ALONG_STATE_TIME, GAIN, LOSS, ENTRY = range(9)
 # The parts of a strategy's `block`, each with one entry for each person. EDGE is the one by which
-# they came. The start of each clock follows ENTERED, and then each count of visits.
-EDGE, ROW, STRATUM, LIMIT, LUCK, MOVERS, ENTERED, COUNTERS = range(0, 8 * BLOCK, BLOCK)
+# they came, and PLACE is theirs among their state's members. The start of each clock follows
+# ENTERED, and then each count of visits.
+EDGE, ROW, STRATUM, LIMIT, LUCK, MOVERS, PLACE, ENTERED, COUNTERS = range(0, 9 * BLOCK, BLOCK)
 # Random words and their thresholds are shifted into int32. No word is CERTAIN, so all are below.
 NEVER, CERTAIN = -(2**31), 2**31 - 1
 # The entries of `settings`. For each state follows whether it has a personal step.
-SEED, DRAW, FIRST_PERSON, STREAM, CLOCKS, PLAIN, ANY_PERSONAL, PERSONAL = range(8)
+SEED, DRAW, FIRST_PERSON, STREAM, CLOCKS, PLAIN, VARYING, ANY_PERSONAL, PERSONAL = range(9)
 
 
 def simulate(
@@ -46,6 +51,7 @@ def simulate(
     edges: np.ndarray,
     counted: np.ndarray,
     leave: np.ndarray,
+    ceilings: np.ndarray,
     changes: np.ndarray,
     bounds: np.ndarray,
     rewards: np.ndarray,
@@ -85,7 +91,6 @@ def simulate(
                     update_history(settings, edges, counted, k, block, members[s], moved)
                     for state in range(members.shape[1]):
                         if members[s, state, BLOCK]:
-                            keep_members(edges, members[s, state], block, state)
                             failed = personal_step(
                                 state, k, members[s, state], block, personal[s], first,
                                 hoisted[s], offsets, totals, accrual[s, k],
@@ -96,9 +101,11 @@ def simulate(
                 if k == cycles:
                     continue
                 for i in range(count * changes[k]):
-                    block[LIMIT + i] = leave[s, at(block[ROW + i] + k)]
+                    block[LIMIT + i] = ceilings[s, at(block[ROW + i] + k)]
                 moved = list_movers(own_luck, block)
-                tables = edges, leave[s], bounds[s, k:], rewards[s, k + 1]
+                if settings[VARYING]:
+                    moved = keep_leavers(leave[s], k, own_luck, block, moved)
+                tables = edges, ceilings[s], bounds[s, k:], rewards[s, k + 1]
                 # Constants make the commonest kind of model a loop of its own, a third shorter.
                 if settings[PLAIN]:
                     move(tables, k, own_luck, block, totals, moved, BOUND_LANES, SUM_LANES, True)
@@ -161,6 +168,15 @@ def list_movers(luck: np.ndarray, block: np.ndarray) -> int:
     return moving
 
 
+def keep_leavers(leave: np.ndarray, k: int, luck: np.ndarray, block: np.ndarray, listed: int) -> int:
+    """Drops from the movers those who were below only their ceiling."""
+    kept = 0
+    for j in range(listed):
+        i = block[at(MOVERS + kept)] = block[MOVERS + j]
+        kept += luck[at(i)] < leave[at(block[at(ROW + i)] + k)]
+    return kept
+
+
 def move(
     tables: tuple[np.ndarray, ...],
     k: int,
@@ -173,7 +189,7 @@ def move(
     plain: bool,
 ) -> None:
     """`rewards` are those of the next cycle; `bounds` start at this one."""
-    edges, leave, bounds, rewards = tables
+    edges, ceilings, bounds, rewards = tables
     for j in range(moving):
         i = block[MOVERS + j]
         row, word = block[at(ROW + i)] * lanes, luck[at(i)]
@@ -193,7 +209,7 @@ def move(
         block[at(EDGE + i)], block[at(ROW + i)], block[at(LIMIT + i)] = (
             edge,
             row,
-            leave[at(row + k + 1)],
+            ceilings[at(row + k + 1)],
         )
         add_difference(totals, i * width, rewards, gain, loss)
     for column in range(SUM_LANES, width, SUM_LANES):
@@ -213,12 +229,17 @@ def update_history(
     members: np.ndarray,
     moved: int,
 ) -> None:
-    """For those who have just entered a state: its list of members, their clocks and visits."""
+    """For those who have just entered a state: the lists of members, their clocks and visits."""
     for j in range(moved):
         i = block[MOVERS + j]
         edge = block[at(EDGE + i)]
         origin, target = at(edges[at(edge + ORIGIN)]), at(edges[at(edge + TARGET)])
+        if k and settings[at(PERSONAL) + origin]:  # its last member fills the gap
+            members[origin, BLOCK] -= 1
+            place, last = block[at(PLACE + i)], members[origin, at(members[origin, BLOCK])]
+            members[origin, at(place)], block[at(PLACE + last)] = last, place
         if settings[at(PERSONAL) + target]:
+            block[at(PLACE + i)] = members[target, BLOCK]
             members[target, at(members[target, BLOCK])] = i
             members[target, BLOCK] += 1
         block[at(ENTERED + i)] = k
@@ -228,14 +249,3 @@ def update_history(
                 block[stored] = block[stored] * (k > 0) + counted[counter, target]
             elif k == 0 or not counted[counter, origin]:
                 block[stored] = k
-
-
-def keep_members(edges: np.ndarray, members: np.ndarray, block: np.ndarray, state: int) -> None:
-    """Drops those who have left the state from its list."""
-    kept = 0
-    for j in range(members[BLOCK]):
-        i = members[at(j)]
-        if edges[at(block[at(EDGE + i)] + TARGET)] == state:
-            members[at(kept)] = i
-            kept += 1
-    members[BLOCK] = kept

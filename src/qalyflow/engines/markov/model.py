@@ -179,7 +179,8 @@ class StateModel:
         tables, tabulator = prepared.tables, prepared.tabulator
         strategies, count, cycles = len(people), people[0].count, self.study.timing.cycles
         settings = [self.study.spec.seed, people[0].draw, people[0].first, stream_id("transitions")]
-        settings += [len(self.definition.clocks), tabulator.is_plain, tabulator.any_personal]
+        settings += [len(self.definition.clocks), tabulator.is_plain]
+        settings += [tables.ceilings is not tables.leave, tabulator.any_personal]
         settings += [plan.is_personal for plan in tabulator.plans]
         start = np.empty((strategies, 2, count), np.int32)
         rows = len(tabulator.program.personal) + len(tabulator.program.timed) * (cycles + 1)
@@ -207,9 +208,9 @@ class StateModel:
             status = np.zeros((strategies, 4), np.int64)
             failed = _run_kernel(
                 tabulator.program.source, np.array(settings), tabulator.edges, self._counted,
-                tables.leave, tables.changes, tables.bounds, tables.rewards, tables.hoisted,
-                tables.offsets, start, personal, outcomes, accrual, log, blocks, members,
-                luck, status,
+                tables.leave, tables.ceilings, tables.changes, tables.bounds, tables.rewards,
+                tables.hoisted, tables.offsets, start, personal, outcomes, accrual, log, blocks,
+                members, luck, status,
             )  # fmt: skip
             if failed >= 0:
                 raise self._fault(

@@ -32,7 +32,8 @@ class Tables:
     """For all strategies of one case. `flows` is by strategy, on entry or not, time, state."""
 
     leave: np.ndarray
-    changes: np.ndarray  # the cycles in which some chance of leaving is not as before
+    ceilings: np.ndarray  # `leave` itself, where that seldom changes
+    changes: np.ndarray  # the cycles in which each person's ceiling is read anew
     bounds: np.ndarray
     rewards: np.ndarray
     flows: np.ndarray
@@ -44,6 +45,18 @@ class Tables:
 
 def _padded(count: int, lanes: int) -> int:
     return max(-(-count // lanes), 1) * lanes
+
+
+def _ceilings(leave: np.ndarray, changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """With the cycles in which to read them. `changes` are those in which `leave` changes."""
+    renewals = np.arange(len(changes)) % kernel.SPAN == 0
+    if changes.sum() <= 2 * renewals.sum():
+        return leave, changes
+    ceilings, reach = leave.copy(), 1
+    while reach < kernel.SPAN:
+        ceilings[:, :-reach] = np.maximum(ceilings[:, :-reach], ceilings[:, reach:])
+        reach *= 2
+    return ceilings, renewals
 
 
 class Tabulator:
@@ -81,7 +94,7 @@ class Tabulator:
             )
         # The rewards' four tables, with the room that making them takes; then the thresholds.
         per_strategy = 40 * self.stride * len(exits) * self.width + 4 * sum(sizes) * (
-            self.lanes + 1
+            self.lanes + 2
         )
         needed, room = per_strategy * len(study.strategies), usable_memory()
         if needed > room:
@@ -155,7 +168,10 @@ class Tabulator:
         for row, parts in zip(flat, hoisted, strict=True):
             for start, part in zip([0, *offsets], parts, strict=False):
                 row[start : start + len(part)] = part
-        return Tables(leave, changes, bounds, rewards, flows, weights, flat, offsets, invalid)
+        ceilings, changes = _ceilings(leave, changes)
+        return Tables(
+            leave, ceilings, changes, bounds, rewards, flows, weights, flat, offsets, invalid
+        )
 
     def _weigh(self, read: tuple[float, ...]) -> np.ndarray:
         curves = self.study.curves(dict(zip(self._read_by_discounts, read, strict=True)))
