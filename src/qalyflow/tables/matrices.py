@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from fractions import Fraction
+from functools import lru_cache
 
 import numpy as np
 from numpy.linalg import matrix_power
@@ -69,13 +70,20 @@ def _nearest_root(roots: np.ndarray, target: np.ndarray, degree: int) -> np.ndar
     return _rows_to_one(roots)
 
 
+@lru_cache(maxsize=16)  # it takes milliseconds, and strategies often share a matrix
+def _logarithm(cells: bytes, size: int) -> np.ndarray:
+    from scipy.linalg import logm
+
+    return logm(np.frombuffer(cells).reshape(size, size).copy()).real
+
+
 def rates_from_probabilities(matrix: np.ndarray, period: float = 1.0) -> tuple[np.ndarray, str]:
     """Yearly rates from probabilities over `period` years, and a note if they are not exact.
 
     The rates are the matrix logarithm. A negative one is set to zero and the diagonal is
     adjusted to match (Israel, Rosenthal and Wei 2001).
     """
-    from scipy.linalg import expm, logm
+    from scipy.linalg import expm
 
     matrix = np.asarray(matrix, dtype=float)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
@@ -89,7 +97,7 @@ def rates_from_probabilities(matrix: np.ndarray, period: float = 1.0) -> tuple[n
     eigenvalues = np.linalg.eigvals(matrix)
     if ((np.abs(eigenvalues.imag) < EXACT) & (eigenvalues.real < EXACT)).any():
         raise ValueError("the matrix has no real logarithm, so no rates can give it")
-    rates = logm(matrix).real / period
+    rates = _logarithm(matrix.tobytes(), len(matrix)) / period
     np.fill_diagonal(rates, 0)
     negative = [
         f"{rates[i, j]:.3g} from state {i} to state {j}" for i, j in np.argwhere(rates < -EXACT)
