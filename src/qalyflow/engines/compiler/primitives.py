@@ -15,7 +15,7 @@ MASK_LANES, BOUND_LANES, SUM_LANES = 64, 4, 8
 CACHE_LINE = 64
 
 
-def aligned(shape: tuple[int, ...], kind: type = np.float64) -> np.ndarray:
+def aligned(shape: tuple[int, ...], kind: type | np.dtype = np.float64) -> np.ndarray:
     """An unfilled array that starts on a cache line, so that no vector straddles two."""
     size = math.prod(shape) * np.dtype(kind).itemsize
     room = np.empty(size + CACHE_LINE, np.uint8)

@@ -92,21 +92,19 @@ def clear(life: Life) -> None:
 
 
 def pop(life: Life) -> tuple[float, int]:
-    """The earliest event. One person has few, and then a scan is quicker than a heap."""
-    best, time = 0, life.times[0, 0]
-    for slot in range(1, life.queued):
-        other = life.times[at(slot), 0]
-        if other == time and life.tickets[at(slot), 0] < life.tickets[at(best), 0]:
-            best = slot
-        best = slot if other < time else best
-        time = other if other < time else time
-    event = life.tickets[at(best), 0]
-    last = life.queued = life.queued - 1
-    life.times[at(best), 0], life.tickets[at(best), 0] = (
-        life.times[at(last), 0],
-        life.tickets[at(last), 0],
-    )
-    return time, event & KIND_MASK
+    """The earliest event. One person has few, and then a scan is quicker than a heap.
+
+    The later of each pair moves down a slot, so that no address waits for a comparison.
+    """
+    time, ticket = life.times[0, 0], life.tickets[0, 0]
+    life.queued -= 1
+    for slot in range(life.queued):
+        other, its_ticket = life.times[at(slot + 1), 0], life.tickets[at(slot + 1), 0]
+        earlier = (other < time) | ((other == time) & (its_ticket < ticket))
+        life.times[at(slot), 0] = time if time > other else other
+        life.tickets[at(slot), 0] = ticket if earlier else its_ticket
+        time, ticket = other if other < time else time, its_ticket if earlier else ticket
+    return time, ticket & KIND_MASK
 
 
 def set_state(life: Life, state: int) -> None:

@@ -25,8 +25,12 @@ Record = Any
 Table = np.ndarray
 Fields = list[tuple[str, str, int | None]]  # name, type, and the length if it is an array
 
-BLOCKS = 8  # of four random numbers each, that one vectorised pass makes for one person
-BULK = 4 * BLOCKS
+# One vectorised pass fills a tile with blocks of four random numbers, laid out word by word. Each
+# of a stream's first tiles has the same block for a group of people who run one after another.
+# The last tile has successive blocks for one person who has used those up.
+GROUP = 16
+SHARED = 64  # how many of a person's numbers are in the first tiles
+BUFFER = (SHARED + 4) * GROUP
 _LOG_OF_NOBODY = -699.0  # a curve's table levels off just below this
 
 
@@ -35,8 +39,10 @@ def life_fields(
 ) -> Fields:
     """People who run side by side need no `buffered` streams: they are vectorised as it is."""
     numbers = "now alive cost_discount effect_discount horizon"
-    counts = "index person first draw seed unit_utility blocks faulty"
+    counts = "index person first draw seed unit_utility group place faulty"
     return [
+        ("uniforms", "f8", BUFFER * streams * buffered),  # first, so that they start on cache lines
+        ("hazards", "f8", BUFFER * streams * buffered),
         *((name, "f8", None) for name in numbers.split()),
         *((name, "i8", None) for name in counts.split()),
         ("totals", "f8", columns),
@@ -44,21 +50,20 @@ def life_fields(
         ("counted", "f8", categories * excludes),  # 1 within the perspective, and else 0
         ("stream_ids", "i8", streams),
         ("used", "i8", streams),
-        ("ready", "i8", streams * buffered),  # how many of the stream's numbers have been made
-        ("heavy", "i8", streams * buffered),  # whether the last life drew enough for a bulk pass
-        ("uniforms", "f8", BULK * streams * buffered),
-        ("hazards", "f8", BULK * streams * buffered),
+        ("ready", "i8", streams * buffered),  # how many numbers each of the group has been made
     ]
 
 
 def begin_life(life: Life, index: int) -> None:
     life.index, life.person = index, life.first + index
-    life.now, life.blocks, life.faulty = 0.0, BLOCKS, 0
+    life.now, life.faulty = 0.0, 0
     life.alive = life.cost_discount = life.effect_discount = 1.0
     for column in range(len(life.totals)):
         life.totals[column, 0] = 0.0
-    for stream in range(len(life.ready)):
-        life.heavy[stream, 0], life.ready[stream, 0] = life.used[stream, 0] > 4, 0
+    if len(life.ready):
+        life.place = index & life.group - 1
+        for stream in range(0 if life.place else len(life.ready)):
+            life.ready[stream, 0] = 0
     for stream in range(len(life.used)):
         life.used[stream, 0] = 0
 
@@ -91,28 +96,33 @@ def _take_number(life: Life, stream: int) -> int:
 
 def _buffered_slot(life: Life, stream: int) -> Any:
     used = _take_number(life, stream)
-    if used == life.ready[at(stream), 0]:
-        _make_numbers(life, stream, used >> 2)
-    # Laid out word by word rather than block by block, which lets the making be vectorised.
-    return at(BULK * stream + (used & 3) * BLOCKS + (used >> 2 & BLOCKS - 1))
+    if used >= life.ready[at(stream), 0]:
+        if used >= SHARED:
+            block = (used - SHARED) >> 2 & life.group - 1
+            if block == 0 and used & 3 == 0:
+                _fill_tile(life, stream, used)
+            return at(BUFFER * stream + (SHARED + (used & 3)) * life.group + block)
+        _fill_tile(life, stream, used)
+        life.ready[at(stream), 0] = used + 4
+    return at(BUFFER * stream + used * life.group + life.place)
 
 
 @not_inlined
-def _make_numbers(life: Life, stream: int, block: int) -> None:
-    """The same numbers either way. `life.blocks` is no constant, or LLVM would unroll the loops."""
-    heavy = life.heavy[at(stream), 0]
-    blocks = life.blocks if heavy else 1
-    seed, draw, person, name = life.seed, life.draw, life.person, life.stream_ids[at(stream), 0]
-    start = BULK * stream + (block & BLOCKS - 1)
-    for j in range(blocks):
-        a, b, c, d = words(seed, draw, person, name, block + j)
+def _fill_tile(life: Life, stream: int, used: int) -> None:
+    """`life.group` is no constant, or LLVM would unroll the loop rather than vectorise it."""
+    seed, draw, name = life.seed, life.draw, life.stream_ids[at(stream), 0]
+    shared = np.int64(used < SHARED)
+    first = life.person - shared * life.place
+    group = life.group
+    start = BUFFER * stream + min(used, SHARED) * group
+    for j in range(group):
+        a, b, c, d = words(seed, draw, first + shared * j, name, (used >> 2) + (1 - shared) * j)
         life.uniforms[at(start + j), 0] = to_uniform(np.int64(a))
-        life.uniforms[at(start + j + BLOCKS), 0] = to_uniform(np.int64(b))
-        life.uniforms[at(start + j + 2 * BLOCKS), 0] = to_uniform(np.int64(c))
-        life.uniforms[at(start + j + 3 * BLOCKS), 0] = to_uniform(np.int64(d))
-    for j in range(4 * blocks * heavy):
+        life.uniforms[at(start + j + group), 0] = to_uniform(np.int64(b))
+        life.uniforms[at(start + j + 2 * group), 0] = to_uniform(np.int64(c))
+        life.uniforms[at(start + j + 3 * group), 0] = to_uniform(np.int64(d))
+    for j in range(4 * group):
         life.hazards[at(start + j), 0] = minus_log(life.uniforms[at(start + j), 0])
-    life.ready[at(stream), 0] = 4 * (block + blocks)
 
 
 def uniform(life: Life, stream: int) -> float:
@@ -125,7 +135,7 @@ def uniform(life: Life, stream: int) -> float:
 
 
 def _unit_exponential(life: Life, stream: int) -> float:
-    if len(life.ready) and life.heavy[declared(stream, len(life.used), "stream"), 0]:
+    if len(life.ready):
         return life.hazards[_buffered_slot(life, stream), 0]
     return minus_log(uniform(life, stream))
 

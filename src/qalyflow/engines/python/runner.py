@@ -14,10 +14,10 @@ import numpy as np
 
 from qalyflow.engines.compiler.cache import Kernel
 from qalyflow.engines.compiler.packed import pack, pack_dense
-from qalyflow.engines.compiler.primitives import SUM_LANES
+from qalyflow.engines.compiler.primitives import SUM_LANES, aligned
 from qalyflow.engines.python import faults
 from qalyflow.engines.python.category_tests import refuse_unknown_categories
-from qalyflow.engines.python.life import Fields, life_fields
+from qalyflow.engines.python.life import GROUP, Fields, life_fields
 from qalyflow.engines.python.loading import PLAIN_STEPS, Source
 from qalyflow.engines.python.records import ArrayView, as_record, set_field, side_by_side
 from qalyflow.engines.python.valuation import check_valuation, named_outcomes, put_effect
@@ -211,8 +211,9 @@ class Runner:
         """`settings` are fields of `life`; `buffers` the loop's last arguments, outcomes first."""
         lanes = 1 if interpreted else self.lanes
         life_dtype, person_dtype = self._dtypes[lanes]
-        life, records = np.zeros(1, life_dtype), np.zeros(-(-people.count // lanes), person_dtype)
-        whose = {"draw": people.draw, "first": people.first}
+        life, records = aligned((1,), life_dtype), np.zeros(-(-people.count // lanes), person_dtype)
+        life.view(np.uint8).fill(0)
+        whose = {"draw": people.draw, "first": people.first, "group": 1 if interpreted else GROUP}
         for name, value in {**self._settings, **settings, **whose}.items():
             set_field(life, name, lanes, np.reshape(value, (-1, 1)))
         order = self._fill_records(records, people, lanes)
