@@ -49,7 +49,7 @@ def test_each_sampler_against_its_distribution(probe):
         assert stats.kstest(people[f"count_{name}"], cdf).pvalue > 0.001, name
     correlations = people.filter(like="count_").corr("spearman") - np.eye(7)
     assert correlations.abs().max(axis=None) < 4 / math.sqrt(20_000)
-    # Alone, a person's numbers are made four at a time; after others, in bulk.
+    # Interpreted, a person's numbers are made alone; compiled, with those of a group.
     few = qalyflow.run(probe, "deterministic", set={"population.size": 3}, interpreted=True)[
         "people"
     ]

@@ -7,8 +7,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from qalyflow.engines.compiler.elementary import exp, minus_log
+from qalyflow.engines.python import life
+from qalyflow.engines.python.records import ArrayView, side_by_side
 from qalyflow.engines.sampling import first_uniforms
-from qalyflow.engines.streams import philox
+from qalyflow.engines.streams import philox, to_uniform, words
 
 
 @pytest.mark.parametrize(
@@ -51,3 +53,15 @@ def test_exp_at_its_ends():
     with np.errstate(all="ignore"):
         assert (exp(-math.inf), exp(0.0), exp(math.inf)) == (0, 1, math.inf)
         assert math.isnan(exp(math.nan))
+
+
+@pytest.mark.parametrize("group", [1, life.GROUP])
+def test_buffered_numbers_are_each_person_s_own(group):
+    fields = life.life_fields(1, 0, 2, buffered=True, excludes=False)
+    own = ArrayView(np.zeros(1, side_by_side(fields, 1)), "life")[0]
+    own.seed, own.draw, own.first, own.group, own.stream_ids[:, 0] = 7, 3, 1001, group, (5, 9)
+    for index, count in enumerate([3, 0, 200, 64, 65, 9] * 3):
+        life.begin_life(own, index)
+        for stream, name in enumerate((5, 9)):
+            expected = to_uniform(np.ravel(words(7, 3, 1001 + index, name, np.arange(50)), "F"))
+            assert [life.uniform(own, stream) for _ in range(count)] == list(expected[:count])
