@@ -297,7 +297,14 @@ def checked_shares(shares: np.ndarray, place: Place) -> np.ndarray:
 def pick(shares: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
     """The index of the share on which each uniform falls."""
     edges = np.cumsum(shares, axis=0)[:-1]
-    return np.searchsorted(edges, uniforms) if edges.ndim == 1 else (edges < uniforms).sum(axis=0)
+    return count_below(edges, uniforms) if edges.ndim == 1 else (edges < uniforms).sum(axis=0)
+
+
+def count_below(edges: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """How many of the sorted edges lie below each value. For few, a search is the slower way."""
+    if len(edges) > 64:
+        return np.searchsorted(edges, values)
+    return np.less.outer(edges, values).view(np.uint8).sum(axis=0, dtype=np.uint8).astype(np.int64)
 
 
 def _table_levels(table: Lookup | None, place: Place) -> list[str]:

@@ -168,7 +168,9 @@ def list_movers(luck: np.ndarray, block: np.ndarray) -> int:
     return moving
 
 
-def keep_leavers(leave: np.ndarray, k: int, luck: np.ndarray, block: np.ndarray, listed: int) -> int:
+def keep_leavers(
+    leave: np.ndarray, k: int, luck: np.ndarray, block: np.ndarray, listed: int
+) -> int:
     """Drops from the movers those who were below only their ceiling."""
     kept = 0
     for j in range(listed):

@@ -12,6 +12,7 @@ from qalyflow.engines.exits import TIME, Exits
 from qalyflow.formulas.expressions import Expr
 from qalyflow.formulas.operators import NOT_COMPILED
 from qalyflow.study.model.definition import GROUP, LUCK, ON_MOVE, Reward, StateDefinition
+from qalyflow.study.population import count_below
 from qalyflow.study.study import Study
 
 MOST_TABLE_ROWS = 200_000  # strata times cycles
@@ -50,7 +51,7 @@ class Axes:
     def stratum_of(self, attributes: Mapping[str, np.ndarray]) -> np.ndarray | int:
         stratum: np.ndarray | int = 0
         for name, levels in self.levels.items():
-            stratum = stratum * len(levels) + np.searchsorted(levels, attributes[name])
+            stratum = stratum * len(levels) + count_below(levels, attributes[name])
         return stratum
 
     def table_shape(self, names: frozenset[str]) -> tuple[str, bool] | None:
