@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 
@@ -7,6 +8,7 @@ from support import ROOT, SMALL
 
 os.environ["QALYFLOW_CACHE"] = str(ROOT / ".pytest_cache" / "kernels")
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
+gc.set_threshold(100_000)  # as the command does
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
@@ -21,3 +23,10 @@ def study(tmp_path):
         return path
 
     return write
+
+
+@pytest.fixture(scope="session", autouse=True)
+def without_waiting_for_the_disk():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(os, "fsync", lambda descriptor: None)
+        yield

@@ -136,7 +136,9 @@ def test_the_formats_agree_with_each_other_and_with_the_stored_tables(published)
         "Summary",
         "Methods",
     ]
-    sheet = pd.read_excel(folder / "tables.xlsx", "03 Outcomes", header=2, nrows=10)
+    sheet = pd.read_excel(
+        folder / "tables.xlsx", "03 Outcomes", header=2, nrows=10, engine="openpyxl"
+    )
     assert list(sheet["Cost ($)"]) == pytest.approx(
         list(results["deterministic"]["summary"]["cost"]), rel=1e-14
     )

@@ -13,21 +13,22 @@ import os
 
 from qalyflow import sources
 
-_MODULES = (
-    *("qalyflow.workflow.tasks", "pandas", "pyarrow.parquet", "pyarrow.compute", "tqdm"),
-    *("jinja2", "docx", "openpyxl", "xlsxwriter", "psutil", "filelock", "scipy.linalg"),
-)
+_FOR_ALL = ("qalyflow.workflow.tasks", "pandas", "pyarrow.parquet", "pyarrow.compute", "tqdm")
+_FOR_SOME = ("jinja2", "docx", "openpyxl", "xlsxwriter", "psutil", "filelock", "scipy.linalg")
+SHORT_RUN = 2  # jobs, which would gain nothing from what only some jobs need
 
 
-def preload() -> None:
+def preload(jobs_so_far: int) -> None:
+    """Called at the start, and again after each job has been forked."""
+    if jobs_so_far not in (0, SHORT_RUN + 1):
+        return
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.disable()
     sources.package_hashes()
-    for name in _MODULES:
+    for name in _FOR_SOME if jobs_so_far else _FOR_ALL:
         importlib.import_module(name)
-    _use_tables()
-    _use_figures()
-    _use_compiler()
+    for use in (_use_figures, _use_compiler) if jobs_so_far else (_use_tables,):
+        use()
     gc.freeze()  # so that no worker's collection copies these pages
     gc.enable()
 

@@ -80,21 +80,25 @@ def hand_over() -> int | None:
     return 1
 
 
-def serve(descriptor: int, preload: Callable[[], None], job: Callable[[], None]) -> None:
+def serve(descriptor: int, preload: Callable[[int], None], job: Callable[[], None]) -> None:
     """Until the workflow ends, which closes standard input."""
     if sys.platform != "linux":
         return
     import select
 
     signal.signal(signal.SIGINT, signal.SIG_DFL)
-    preload()
-    signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # nobody here waits for a worker
+    preload(jobs := 0)
     with socket.socket(fileno=descriptor) as listener:
         while sys.stdin not in select.select([sys.stdin, listener], [], [])[0]:
             with listener.accept()[0] as line:
                 if not os.fork():
                     listener.close()
                     _work(line, job)
+            jobs += 1
+            preload(jobs)
+            with suppress(ChildProcessError):  # workers give their status to their jobs
+                while os.waitpid(-1, os.WNOHANG)[0]:
+                    pass
 
 
 def _work(line: socket.socket, job: Callable[[], None]) -> None:
@@ -104,7 +108,6 @@ def _work(line: socket.socket, job: Callable[[], None]) -> None:
     status = 1
     try:
         if sys.platform == "linux":
-            signal.signal(signal.SIGCHLD, signal.SIG_DFL)
             for own, theirs in enumerate(socket.recv_fds(line, 1, 2)[1], start=1):
                 os.dup2(theirs, own)
                 os.close(theirs)
