@@ -1,6 +1,7 @@
 """Jobs that a warm process forks: their status, their output, and what a kill does to them."""
 
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -20,6 +21,9 @@ def job():
     print(os.getpid(), os.getcwd(), os.environ["GIVEN"], flush=True)
     if sys.argv[1] == "wait":
         time.sleep(60)
+    if sys.argv[1] == "refuse":
+        time.sleep(0.3)
+        sys.exit("The reason.")
     sys.exit(int(sys.argv[1]))
 
 warm.serve(int(sys.argv[1]), lambda jobs: None, job)
@@ -50,6 +54,12 @@ def test_a_worker_has_the_job_s_folder_environment_output_and_status(start_job, 
     job = start_job("2", folder=tmp_path)
     worker, *rest = job.communicate()[0].split()
     assert (job.returncode, rest) == (2, [str(tmp_path), "given"]) and int(worker) != job.pid
+
+
+def test_a_worker_leaves_an_interrupt_to_its_job_and_says_why_it_exits(start_job, tmp_path):
+    job = start_job("refuse", folder=tmp_path)
+    os.kill(int(job.stdout.readline().split()[0]), signal.SIGINT)
+    assert (job.communicate()[1], job.returncode) == ("The reason.\n", 1)
 
 
 def test_each_ends_if_the_other_is_killed(start_job, tmp_path):

@@ -60,7 +60,11 @@ class Plan:
         self._checks: dict[str, Record] = {}
         self._shards: dict[str, list[str]] = {}
         if self._workflow and is_main_process:
-            shorten_output(self._workflow, self.paths)
+            shorten_output(self._workflow, self._swept)
+
+    def _swept(self) -> list[str]:
+        """The studies whose stale reports are gone: none after --touch or a user's rule alone."""
+        return list(self.paths) if vars(self).get("_has_begun") else []
 
     @cached_property
     def _warm(self) -> Warm:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import sys
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -27,13 +27,16 @@ _CHATTER += ("Complete log", "Removing output files")
 _ENDINGS = ("Elapsed time", "Nothing to be done")
 WIDTH = 100
 
+Studies = Callable[[], Iterable[str]]  # asked at the end, for those with no stale report
+
 
 class Progress(logging.Filter):
     """For Snakemake's terminal. Its log file keeps everything, and a dry run is left as it is."""
 
-    def __init__(self, studies: Iterable[str], stream: Any) -> None:
+    def __init__(self, studies: Studies, stream: Any, shows_failed_logs: bool) -> None:
         super().__init__()
-        self._studies, self._stream = list(studies), stream
+        self._shows_failed_logs = shows_failed_logs
+        self._studies, self._stream = studies, stream
         self._started = self._total = 0
         self._has_failed = False
 
@@ -45,8 +48,10 @@ class Progress(logging.Filter):
         elif event == "job_info":
             self._say(self._job(vars(record)))
         elif event == "job_error":
-            logs = vars(record).get("log") or ["none"]
-            self._say(f"The job {vars(record).get('rule_name')} failed. Its log: {logs[0]}")
+            logs = ", ".join(vars(record).get("log") or [])
+            failed = f"The job {vars(record).get('rule_name')} failed."
+            self._say(f"{failed} Its log: {logs}" if logs else failed)
+            return self._shows_failed_logs
         elif text.startswith(_ENDINGS):
             self._say("\n".join([text.partition(".")[0], *self._findings()]))
         else:
@@ -64,7 +69,7 @@ class Progress(logging.Filter):
 
     def _findings(self) -> list[str]:
         lines = []
-        for study in () if self._has_failed else self._studies:
+        for study in () if self._has_failed else self._studies():
             folder = Path(paths.results(study))
             pages = [folder / f"{stage.folder}.html" for stage in STAGES.values()]
             for last in [page for page in pages if page.is_file()][-1:]:
@@ -79,11 +84,12 @@ class Progress(logging.Filter):
         print(text.encode(encoding, "replace").decode(encoding), file=self._stream, flush=True)
 
 
-def shorten_output(workflow: Any, studies: Iterable[str]) -> None:
+def shorten_output(workflow: Any, studies: Studies) -> None:
     """Unless the user has asked Snakemake for more, for less, or for no run."""
     settings = workflow.output_settings
     if settings.dryrun or settings.verbose or settings.quiet or settings.printshellcmds:
         return
     for handler in logging.getLogger("snakemake.logging").handlers:
         if handler.name == "DefaultStreamHandler":
-            handler.addFilter(Progress(studies, getattr(handler, "stream", sys.stderr)))
+            stream = getattr(handler, "stream", sys.stderr)
+            handler.addFilter(Progress(studies, stream, settings.show_failed_logs))

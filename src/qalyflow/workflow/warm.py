@@ -106,6 +106,7 @@ def _work(line: socket.socket, job: Callable[[], None]) -> None:
     import traceback
 
     status = 1
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # it ends with its job, and then can clean up
     try:
         if sys.platform == "linux":
             for own, theirs in enumerate(socket.recv_fds(line, 1, 2)[1], start=1):
@@ -122,6 +123,8 @@ def _work(line: socket.socket, job: Callable[[], None]) -> None:
         status = 0
     except SystemExit as end:
         status = end.code if isinstance(end.code, int) else int(end.code is not None)
+        if not isinstance(end.code, int | None):
+            print(end.code, file=sys.stderr)
     except BaseException:
         traceback.print_exc()
     finally:
