@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet
 
-.PHONY: all test lint bench
+.PHONY: all test test-all lint bench
 
 all: .venv/installed
 	$(BIN)/snakemake --cores all
 
 test: .venv/installed
 	$(BIN)/pytest -n 2 --dist loadgroup
+
+test-all: .venv/installed
+	$(BIN)/pytest -n 2 --dist loadgroup -m ''
 
 lint: .venv/installed
 	$(BIN)/ruff check .

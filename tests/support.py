@@ -34,6 +34,11 @@ SMALL = {
 }
 
 
+def some_slow(cases, quick):
+    """As parameters, of which only the `quick` ones run by default."""
+    return [pytest.param(case, marks=() if case in quick else pytest.mark.slow) for case in cases]
+
+
 def shipped(name):
     return ROOT / "config" / "studies" / f"{name}.yaml"
 

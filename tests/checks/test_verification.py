@@ -15,6 +15,7 @@ from qalyflow.study.study import load_study
 @pytest.mark.parametrize(
     ("name", "applicable"), [("sick_sicker_time", 8), ("sick_sicker_events", 8), ("haemophilia", 6)]
 )
+@pytest.mark.slow
 def test_shipped_models_pass(name, applicable):
     checks = qalyflow.run(shipped(name), "publication", set={"population.size": 3000})[
         "verification"

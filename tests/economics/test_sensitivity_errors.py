@@ -49,6 +49,7 @@ def test_differences_between_the_people_of_a_file_are_no_error(study, tmp_path):
     assert list(tables["thresholds"]["threshold_se"]) == [0]
 
 
+@pytest.mark.slow
 def test_a_threshold_lies_about_its_error_from_the_exact_one(study):
     path = study(**TREATED, analyses=SAMPLED)
     exact = qalyflow.run(path, "univariate", set={"analyses.solver": "cohort"})

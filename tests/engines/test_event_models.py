@@ -170,6 +170,7 @@ def test_sick_sicker_tables_by_year_and_the_note_on_rates():
     assert gap.abs().max(axis=None) < 4 * 0.5 / math.sqrt(20_000)
 
 
+@pytest.mark.slow
 def test_screening_that_changes_no_treatment_changes_no_death():
     def deaths(benefit):
         patch = {"population.size": 5000, "early_benefit": benefit}

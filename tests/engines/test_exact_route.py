@@ -4,7 +4,7 @@ import random
 
 import numpy as np
 import pytest
-from support import refusal, shipped, states, summary
+from support import refusal, shipped, some_slow, states, summary
 
 import qalyflow
 from qalyflow.engines.build import build_model
@@ -67,7 +67,7 @@ def random_study(study, seed):
     )
 
 
-@pytest.mark.parametrize("seed", range(9))
+@pytest.mark.parametrize("seed", some_slow(range(9), range(4)))
 def test_each_exact_result_is_the_cohort_stage_at_those_values(study, seed):
     path = random_study(study, seed)
     tables = qalyflow.run(path, "probabilistic")

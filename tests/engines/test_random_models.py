@@ -5,7 +5,7 @@ import math
 import random
 
 import pytest
-from support import SMALL
+from support import SMALL, some_slow
 
 import qalyflow
 
@@ -86,7 +86,7 @@ def expectation(model, path, person):
     return cost, qalys
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", some_slow(range(12), range(3)))
 def test_random_model(tmp_path, seed):
     model = random_model(random.Random(seed))
     attributes = {"sex": "choice(male=0.5, female=0.5)", "age": "choice({50: 0.5, 60: 0.5})"}

@@ -101,6 +101,7 @@ def test_scenarios_within_the_published_noise(increments, row, outcome):
     assert within_noise(*ours, *((cost, 1) if outcome == "cost" else (qalys, 0.01)))
 
 
+@pytest.mark.slow
 def test_probabilistic_prophylaxis_within_the_published_noise():
     """Their gene-therapy arm has a fault in this analysis: see docs/haemophilia.md."""
     patch = {"analyses.probabilistic.people": 100}
@@ -109,6 +110,7 @@ def test_probabilistic_prophylaxis_within_the_published_noise():
     assert within_noise(row.qalys, row.qalys_se, 16.51, 0.01)
 
 
+@pytest.mark.slow
 def test_unused_parameter_has_no_bar_and_the_break_even_price_is_found():
     patch = {
         "parameters.unused": {"value": 1, "range": [0, 2]},

@@ -79,6 +79,7 @@ def test_one_thread_and_two_give_identical_tables(name, stage):
 
 
 @pytest.mark.parametrize("months", [1, 2, 3, 4, 6, 12])
+@pytest.mark.slow
 def test_cervix_at_every_cycle_length(months):
     patch = {
         "time.cycle": f"{months} months",

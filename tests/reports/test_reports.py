@@ -108,6 +108,7 @@ def test_the_page_needs_nothing_else(published):
 
 
 @pytest.mark.parametrize("program", ["chromium", "soffice"])
+@pytest.mark.slow
 def test_a_real_browser_and_word_processor_open_the_report(published, tmp_path, program):
     report = published[1] / "07_publication"
     if program == "chromium":
@@ -157,6 +158,7 @@ def test_figures_are_300_dpi_and_the_same_every_time(published, tmp_path):
     assert Image.open(tmp_path / "04_plane.png").info["dpi"] == pytest.approx((300, 300), abs=0.01)
 
 
+@pytest.mark.slow
 def test_nothing_is_clipped_or_overlaps_with_ten_strategies_and_long_names(published):
     figures = list(figures_in(stage_report(published[0], "publication").blocks))
     assert len(figures) >= 10
@@ -192,6 +194,7 @@ def test_nothing_is_clipped_or_overlaps_with_ten_strategies_and_long_names(publi
     ],
     ids=["one person and draw", "equal strategies", "one state and no cost"],
 )
+@pytest.mark.slow
 def test_bare_studies_still_read_well(study, changes):
     results = run_all(study(**changes))
     for stage in stages_of(results.study):

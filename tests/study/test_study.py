@@ -239,6 +239,7 @@ def places_in(node):
 
 @settings(max_examples=300, suppress_health_check=list(HealthCheck))
 @given(st.data())
+@pytest.mark.slow
 def test_any_damage_to_a_study_gives_a_result_or_our_error(tmp_path, data):
     spec = json.loads(json.dumps(RICH))
     node, key = data.draw(st.sampled_from(list(places_in(spec))))

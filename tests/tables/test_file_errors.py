@@ -38,6 +38,7 @@ def test_differences_that_no_seed_changes_are_not_called_chance(tmp_path):
 
 
 @pytest.mark.parametrize("people", [60, 180, 30], ids=["whole", "three times", "sampled"])
+@pytest.mark.slow
 def test_errors_match_the_spread_over_seeds(people):
     tables = []
     for seed in range(200):

@@ -11,7 +11,7 @@ import pytest
 from engines.test_random_models import random_model
 from engines.test_trees import random_branches
 from python_calamine import CalamineWorkbook
-from support import ROOT, SMALL, shipped, states
+from support import ROOT, SMALL, shipped, some_slow, states
 
 import qalyflow
 from qalyflow.study.study import load_study
@@ -166,6 +166,9 @@ MADE = {f"random_{seed}": random_study(seed) for seed in range(7)} | {
     "gompertz": curve_study("better", family="gompertz", shape="k / 5", rate=0.2),
 }
 
+QUICK = ["sick_sicker", "sumatriptan", "three_state", "oncology", "random_0", "random_4"]
+QUICK += ["awkward", "edges", "gamma"]
+
 
 def edited(source, target, values):
     book = openpyxl.load_workbook(source)  # which drops the stored values
@@ -188,7 +191,7 @@ def results(path):
 
 
 @pytest.fixture(scope="module")
-def recalculated(tmp_path_factory):
+def recalculated(tmp_path_factory, request):
     """By name: the study, its patch, and the changed inputs. All are recalculated in one go."""
     if not shutil.which("soffice"):
         pytest.skip("needs LibreOffice")
@@ -200,6 +203,8 @@ def recalculated(tmp_path_factory):
         (path := folder / f"{name}.yaml").write_text(json.dumps(spec))
         studies[name] = path, {}
     (folder / "in").mkdir()
+    asked = {item.callspec.id for item in request.session.items if hasattr(item, "callspec")}
+    studies = {n: studies[n] for n in studies if n in {*asked, "awkward", "edges", "sick_sicker"}}
     for name, (path, patch) in studies.items():
         qalyflow.export(path, folder / f"{name}.xlsx", set=patch)
         rng, parameters = random.Random(name), load_study(path).parameters
@@ -234,7 +239,7 @@ def nearly(cells, **tolerance):
     return [pytest.approx(c, **tolerance) if isinstance(c, float) else c for c in cells]
 
 
-@pytest.mark.parametrize("name", [*SHIPPED, "daly", *MADE])
+@pytest.mark.parametrize("name", some_slow([*SHIPPED, "daly", *MADE], QUICK))
 def test_changed_inputs_give_what_set_gives(recalculated, name):
     folder, cases = recalculated
     path, patch, changes = cases[name]

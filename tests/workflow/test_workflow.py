@@ -49,7 +49,10 @@ def snakemake(project, *words):
 
 
 def jobs(project, *words):
-    done = snakemake(project, *words)
+    return jobs_in(snakemake(project, *words))
+
+
+def jobs_in(done):
     assert done.returncode == 0, done.stderr
     return [
         rule
@@ -74,7 +77,9 @@ def finished(tmp_path_factory):
     (project / "config" / "config.yaml").write_text("studies: small\n")
     (project / FILE).write_text(json.dumps(STUDY, indent=1))
     (project / "data_orig" / "costs.csv").write_text("year,cost\n0,100\n5+,200\n")
-    assert set(jobs(project)) == RUNS | REPORTS
+    done = snakemake(project)
+    (project.parent / "said.txt").write_text(done.stderr, "utf-8")
+    assert set(jobs_in(done)) == RUNS | REPORTS
     return project
 
 
@@ -141,6 +146,7 @@ def test_a_change_reruns_what_depends_on_it(project, file, old, new, expected):
     assert set(jobs(project, "--dry-run")) == expected
 
 
+@pytest.mark.slow
 def test_an_edited_python_model_reruns_one_stage_alone(project):
     model = project / "config" / "studies" / "mine.py"
     model.write_text(
@@ -274,6 +280,7 @@ def test_any_history_ends_as_a_fresh_run_does(project, tmp_path):
     assert "net.csv" in contents(fresh)["results/small/07_publication.html"]
 
 
+@pytest.mark.slow
 def test_a_file_that_only_a_patch_names_is_heeded(project):
     for file in (FAULTS / "scenario_file").iterdir():
         shutil.copy(file, project / "config" / "studies")
@@ -313,6 +320,7 @@ def step(life, person, p):
 """
 
 
+@pytest.mark.slow
 def test_a_job_that_outlives_its_run_stores_nothing(project):
     (project / "config/studies/slow.py").write_text(SLOW_MODEL)
     study = SMALL | {"parameters": {"price": 1}, "model": {"python": "slow.py"}}
@@ -363,9 +371,8 @@ def test_the_plan_speaks_in_forward_slashes_on_windows(project, monkeypatch):
         plan.Plan({"studies": "aux"})
 
 
-def test_a_run_prints_a_line_for_each_job_and_ends_with_the_finding(project):
-    edit(project / FILE, '"title": "Small"', '"title": "Smaller"')
-    said = snakemake(project, "cohort").stderr.splitlines()
-    assert "rule report_cohort: small (1 of 2)" in said and len(said) < 15
-    assert "small: results/small/02_cohort.html" in said
+def test_a_run_prints_a_line_for_each_job_and_ends_with_the_finding(finished):
+    said = (finished.parent / "said.txt").read_text("utf-8").splitlines()
+    assert sum(bool(re.fullmatch(r"rule \w+:.* \(\d+ of 18\)", line)) for line in said) == 18
+    assert "small: results/small/07_publication.html" in said and len(said) < 35
     assert any("has the higher net benefit" in line for line in said)
