@@ -41,22 +41,19 @@ class Warm:
         with suppress(OSError), socket.socket(socket.AF_UNIX) as listener:
             listener.bind(address := f"{self._folder.name}/jobs")
             listener.listen(socket.SOMAXCONN)
-            self._process = subprocess.Popen(
+            process = subprocess.Popen(
                 [*JOB, "--serve", str(listener.fileno())],
                 stdin=subprocess.PIPE,
                 pass_fds=[listener.fileno()],
             )
             self._address = address
-            atexit.register(self._stop)
+            atexit.register(process.wait)
+            atexit.register(process.kill)  # which runs first
 
     def offer(self) -> None:
         """To the jobs that start from now on."""
         if self._address:
             os.environ[ADDRESS] = self._address
-
-    def _stop(self) -> None:
-        self._process.kill()
-        self._process.wait()
 
 
 def hand_over() -> int | None:
