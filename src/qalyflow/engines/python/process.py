@@ -26,6 +26,19 @@ def discount_steps(cost: Curve, effect: Curve) -> np.ndarray:
     return np.column_stack([np.append(starts[1:], np.inf), *rates])
 
 
+def held_and_lived(
+    shares: np.ndarray, generator: np.ndarray, years: float | np.ndarray
+) -> list[np.ndarray]:
+    """The share in each state after each of these spans, and the time spent there until then."""
+    from scipy.linalg import expm
+
+    # The corner of this exponential is the integral of the other (Van Loan 1978).
+    size = len(generator)
+    block = np.zeros((2 * size, 2 * size))
+    block[:size] = np.hstack([generator, np.eye(size)])
+    return np.split(shares @ expm(np.multiply.outer(years, block))[..., :size, :], 2, axis=-1)
+
+
 def solve_process(
     process: MarkovProcess,
     layout: Layout,
@@ -35,8 +48,6 @@ def solve_process(
     excludes: Collection[str] = (),
 ) -> Cohort:
     """`edges` are the times of its tallies, from 0 to the horizon."""
-    from scipy.linalg import expm
-
     rates, shares, rewards = read_process(process, layout, place, excludes)
     size, horizon, steps = len(rates), edges[-1], discount_steps(*curves)
     origins, targets = np.array(layout.edges).T
@@ -50,10 +61,8 @@ def solve_process(
         step = steps[np.searchsorted(steps[:, 0], start, side="right")]
         factors = [1.0, *(float(curve.factor(start)) for curve in curves)]
         for kind in (1, 2, 0):
-            # The corner of this exponential is the integral of the other (Van Loan 1978).
-            block = np.zeros((2 * size, 2 * size))
-            block[:size] = np.hstack([rates - (kind and step[kind]) * np.eye(size), np.eye(size)])
-            later, time_spent = np.split(shares @ expm(block * (end - start))[:size], 2)
+            discounted = rates - (kind and step[kind]) * np.eye(size)
+            later, time_spent = held_and_lived(shares, discounted, end - start)
             accrual[year + 1] += (discounted_by == kind) * factors[kind] * (time_spent @ rewards)
         moves[year] += time_spent[origins] * rates[origins, targets]
         occupancy[year + 1] = shares = later

@@ -8,7 +8,7 @@ import numpy as np
 
 from qalyflow.engines.build import build_model
 from qalyflow.engines.python.event_model import SETS_AT_ONCE, EventRunner, moves_in
-from qalyflow.engines.python.process import read_process
+from qalyflow.engines.python.process import held_and_lived, read_process
 from qalyflow.engines.sampling import values_at
 from qalyflow.engines.seam import Moves, People
 from qalyflow.engines.watch import Course, Watch, age_strata
@@ -29,8 +29,6 @@ class EventWatcher:
         return SETS_AT_ONCE
 
     def solve(self, values: Mapping[str, Value], count: int) -> Course:
-        from scipy.linalg import expm
-
         watch, size = self.watch, len(self.model.layout.states)
         strata = age_strata(self.study, watch, ())
         times = watch.own_times(strata.attributes.get("age", np.zeros((1, 1)))[:, 0])
@@ -40,12 +38,11 @@ class EventWatcher:
         doubtful = {*self.model.doubtful_draws(values, watch.strategy)}
         for index in (index for index in range(count) if index not in doubtful):
             rates, shares = self._process(values_at(values, index))
-            # The corner of this exponential is the integral of the other (Van Loan 1978).
-            block = np.zeros((2 * size, 2 * size))
-            block[:size] = np.hstack([rates, np.eye(size)])
-            both = (shares @ expm(block * distinct[:, None, None])[:, :size])[which] * weights
-            held = (both[..., :size] * watch.is_followed(times)[..., None]).sum(axis=1)
-            lived = both[..., size:].sum(axis=1)
+            held, lived = (own[which] * weights for own in held_and_lived(shares, rates, distinct))
+            held, lived = (
+                (held * watch.is_followed(times)[..., None]).sum(axis=1),
+                lived.sum(axis=1),
+            )
             course[..., index] = held, lived @ (rates - np.diag(np.diag(rates))), lived
         return course
 
