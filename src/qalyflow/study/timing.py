@@ -130,7 +130,7 @@ def read_timing(
     return Timing(cycle, cycles, spec.counting, float(stated))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Curve:
     """Discounting as a continuous rate that holds from each start to the next."""
 
@@ -180,6 +180,7 @@ class Discounting:
         self.starts = np.array(sorted(rates))
         self.rates = [rates[start] for start in self.starts]
         self.names = frozenset().union(*(rate.names for rate in self.rates))
+        self._last: tuple[list[float], Curve] | None = None
         self.curve(base)
 
     def yearly_rates(self, values: Mapping[str, float]) -> list[float]:
@@ -196,10 +197,16 @@ class Discounting:
         return np.exp(-total)
 
     def curve(self, values: Mapping[str, float]) -> Curve:
+        """The same object while the rates stay the same, so that work on it can be kept."""
+        read, last = [values[name] for name in self.names], self._last
+        if last and last[0] == read:
+            return last[1]
         rates = self.yearly_rates(values)
         for rate in rates:
             if not (-1 < rate <= 1 and rate * self._period > -1):
                 raise self._place.error(
                     f"a yearly discount rate of {rate:g} is {100 * rate:g}%", "write 0.03 or 3%"
                 )
-        return Curve(self.starts, np.log1p(np.array(rates) * self._period) / self._period)
+        curve = Curve(self.starts, np.log1p(np.array(rates) * self._period) / self._period)
+        self._last = read, curve
+        return curve

@@ -22,6 +22,7 @@ from qalyflow.formulas.operators import Value
 from qalyflow.limits import usable_memory
 from qalyflow.study.model.definition import ON_MOVE, YEARLY, StateDefinition
 from qalyflow.study.study import Study
+from qalyflow.study.timing import Curve
 from qalyflow.tables.lookup import Lookup
 
 MOST_CELLS = 10**8
@@ -119,7 +120,6 @@ class Tabulator:
         # Most states' exits read few parameters, and so recur across strategies and draws.
         self._exit_table = lru_cache(maxsize=2 * len(exits))(self._tabulate_exits)
         self._weights = lru_cache(maxsize=2)(self._weigh)
-        self._read_by_discounts = [*study.cost_discounting.names | study.effect_discounting.names]
         self._read_by_exits = [
             None if study.inputs.depends_on_values else sorted(one.names - axes.varying)
             for one in exits
@@ -163,7 +163,7 @@ class Tabulator:
                     leave[s, rows] = len(self.exits[state].targets)
                     bounds[s, rows] = np.arange(1, self.lanes + 1)
             tables = self.study.tables(values)
-            weights[s] = self._weights(tuple(values[name] for name in self._read_by_discounts))
+            weights[s] = self._weights(*self.study.curves(values))
             self._tabulate_rewards({**values, **self.grid}, tables, weights[s], flows[s], invalid)
             hoisted.append(self._hoist({**values, **self.grid}, tables, weights[s]))
         # By strategy, time, state, on entering or on leaving, and column.
@@ -183,8 +183,7 @@ class Tabulator:
             leave, ceilings, changes, bounds, rewards, flows, weights, flat, offsets, invalid
         )
 
-    def _weigh(self, read: tuple[float, ...]) -> np.ndarray:
-        curves = self.study.curves(dict(zip(self._read_by_discounts, read, strict=True)))
+    def _weigh(self, *curves: Curve) -> np.ndarray:
         times = self.study.timing.times
         factors = np.column_stack([*(curve.factor(times) for curve in curves), np.ones(len(times))])
         return np.stack(self.study.timing.counted(factors), axis=1)

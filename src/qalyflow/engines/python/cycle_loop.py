@@ -115,7 +115,7 @@ def run_lives(
             final(
                 _in_cycle(life, (k, dt, clock[k, 0], clock[k, 1], clock[k, 2])), lane(persons, i), p
             )
-            end_life(life, outcomes)
+            end_life(life, outcomes, life.index)
     return 0
 
 

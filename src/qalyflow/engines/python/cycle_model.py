@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from qalyflow.engines.cohort.strata import average_person
@@ -11,6 +13,7 @@ from qalyflow.engines.python.runner import Arm, Runner
 from qalyflow.engines.sampling import BASE_DRAW
 from qalyflow.engines.seam import CATEGORIES, Cohort, Layout, People, Tallies
 from qalyflow.study.parameters import Values
+from qalyflow.study.timing import Curve
 
 # Copies of the average person: to see whether luck matters, and to average over it if it does.
 COPIES, INTERPRETED_COPIES = (1024, 20_000), (4, 100)
@@ -39,17 +42,22 @@ class CycleRunner(Runner):
     def _own_fields(self) -> Fields:
         return cycle_loop.cycle_fields(len(self.layout.measures))
 
+    def _own_settings(self) -> dict[str, Any]:
+        return {"dt": self.study.timing.dt}
+
+    def _lay_out_discounting(self, cost: Curve, effect: Curve) -> np.ndarray:
+        times = self.study.timing.times
+        return np.column_stack([times, cost.factor(times), effect.factor(times)])
+
     def _moment(self, life: np.void) -> str:
         return f"cycle {life['cycle']}"
 
     def _run_arm(
         self, arm: Arm, people: People, outcomes: np.ndarray, detail: bool, interpreted: bool
     ) -> tuple[Tallies, None]:
-        timing = self.study.timing
-        times = timing.times
-        clock = np.column_stack([times, *(c.factor(times) for c in self.study.curves(arm.values))])
-        trace = np.zeros((timing.cycles * detail, cycle_loop.MEASURES + len(self.layout.measures)))
-        self.run_loop(arm, {"dt": timing.dt}, people, interpreted, outcomes, clock, trace)
+        rows = self.study.timing.cycles * detail
+        trace = np.zeros((rows, cycle_loop.MEASURES + len(self.layout.measures)))
+        self.run_loop([arm], {}, [people], interpreted, outcomes, arm.discounting, trace)
         if not detail:
             return {}, None
         trace[-1, :CATEGORIES] = outcomes[:, :CATEGORIES].sum(axis=0)  # with what `final` adds

@@ -191,40 +191,46 @@ def count_life_years(life: Life) -> None:
 
 
 def run_lives(lives: Any, people: Any, parameters: Any, outcomes: np.ndarray, log: Any) -> int:
-    """Returns the count of rows for the log, which it writes as far as there is room."""
-    life, p = lives[0], parameters[0]
-    rows, logging = 0, len(log) > 0
-    for index in range(len(people)):
-        person: Record = people[index]
-        begin_life(life, index)
-        life.previous_time, life.utility, life.event = 0.0, 1.0, START
-        life.state = life.handled = life.queued = life.scheduled = 0
-        begin_discount_step(life, 0)
-        for category in range(len(life.cost_rates)):
-            life.cost_rates[category, 0] = 0.0
-        init(life, person, p)
-        if logging:
-            rows = _log(log, rows, life, (-1, 0.0, 0.0))
-        while life.alive > 0:
-            time, event = pop(life) if life.queued else (math.inf, END)
-            accrue_until(life, min(time, life.horizon))
-            if time >= life.horizon:
-                break
-            life.event = event
-            life.handled += 1
-            if life.handled > EVENTS_PER_LIFE:
-                fail("endless")
+    """Returns the count of rows for the log, which it writes as far as there is room.
+
+    `people` and `outcomes` hold one strategy's after another's, in the order of `parameters`.
+    """
+    life, rows, logging = lives[0], 0, len(log) > 0
+    count = len(people) // len(parameters)
+    for index in range(count):
+        for arm in range(len(parameters)):
+            life.arm, row = arm, arm * count + index
+            person: Record = people[at(row)]
+            p = parameters[arm]
+            begin_life(life, index)
+            life.previous_time, life.utility, life.event = 0.0, 1.0, START
+            life.state = life.handled = life.queued = life.scheduled = 0
+            begin_discount_step(life, 0)
+            for category in range(len(life.cost_rates)):
+                life.cost_rates[category, 0] = 0.0
+            init(life, person, p)
+            if logging:
+                rows = _log(log, rows, life, (-1, 0.0, 0.0))
+            while life.alive > 0:
+                time, event = pop(life) if life.queued else (math.inf, END)
+                accrue_until(life, min(time, life.horizon))
+                if time >= life.horizon:
+                    break
+                life.event = event
+                life.handled += 1
+                if life.handled > EVENTS_PER_LIFE:
+                    fail("endless")
+                before = _snapshot(life)
+                handle(life, person, p, event)
+                if logging:
+                    rows = _log(log, rows, life, before)
+            life.event = END
             before = _snapshot(life)
-            handle(life, person, p, event)
+            final(life, person, p)
             if logging:
                 rows = _log(log, rows, life, before)
-        life.event = END
-        before = _snapshot(life)
-        final(life, person, p)
-        if logging:
-            rows = _log(log, rows, life, before)
-        count_life_years(life)
-        end_life(life, outcomes)
+            count_life_years(life)
+            end_life(life, outcomes, row)
     return rows
 
 

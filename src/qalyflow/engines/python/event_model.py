@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -32,6 +33,7 @@ from qalyflow.engines.seam import (
 from qalyflow.errors import Place
 from qalyflow.formulas.operators import Value
 from qalyflow.study.parameters import Values
+from qalyflow.study.timing import Curve
 
 SETS_AT_ONCE = 100
 
@@ -73,6 +75,12 @@ class EventRunner(Runner):
     def _own_fields(self) -> Fields:
         return event_loop.event_fields(len(self.layout.states), len(self.layout.events))
 
+    def _own_settings(self) -> dict[str, Any]:
+        return {"dead": self.layout.dead, "first_dead": self.layout.dead.index(True)}
+
+    def _lay_out_discounting(self, cost: Curve, effect: Curve) -> np.ndarray:
+        return np.resize(discount_steps(cost, effect), (3 * 2 * limits.DISCOUNT_STEPS, 1))
+
     def event_name(self, event: int) -> str:
         return [*self.layout.events, "end", "start"][event]
 
@@ -86,17 +94,26 @@ class EventRunner(Runner):
         self, arm: Arm, people: People, outcomes: np.ndarray, room: int, interpreted: bool
     ) -> np.ndarray:
         """The log of all steps, unless `room`, a first guess at its length, is 0."""
-        steps = discount_steps(*self.study.curves(arm.values))
-        settings = {
-            "dead": self.layout.dead,
-            "first_dead": self.layout.dead.index(True),
-            "discounting": np.resize(steps, (2 * limits.DISCOUNT_STEPS, 3)),
-        }
-        log = np.zeros(room, event_loop.LOG_ROW)
-        rows = self.run_loop(arm, settings, people, interpreted, outcomes, log)
+        settings, log = {"discounting": arm.discounting}, np.zeros(room, event_loop.LOG_ROW)
+        rows = self.run_loop([arm], settings, [people], interpreted, outcomes, log)
         if 0 < room < rows:
             return self.run_logged(arm, people, outcomes, rows, interpreted)
         return log[:rows]
+
+    def _run_arms(
+        self, arms: list[Arm], people: Sequence[People], outcomes: np.ndarray, detail: bool
+    ) -> list[tuple[Tallies, Moves | None]]:
+        """In one pass where they can be, so that a person's random numbers are made only once."""
+        first = arms[0]
+        are_alike = all(
+            arm.record.dtype == first.record.dtype and (arm.discounting == first.discounting).all()
+            for arm in arms
+        )
+        if detail or self.interpreted or not are_alike:
+            return super()._run_arms(arms, people, outcomes, detail)
+        rows, no_log = outcomes.reshape(-1, outcomes.shape[2]), np.zeros(0, event_loop.LOG_ROW)
+        self.run_loop(arms, {"discounting": first.discounting}, people, False, rows, no_log)
+        return []
 
     def _run_arm(
         self, arm: Arm, people: People, outcomes: np.ndarray, detail: bool, interpreted: bool

@@ -39,7 +39,7 @@ def life_fields(
 ) -> Fields:
     """People who run side by side need no `buffered` streams: they are vectorised as it is."""
     numbers = "now alive cost_discount effect_discount horizon"
-    counts = "index person first draw seed unit_utility group place faulty"
+    counts = "arm index person first draw seed unit_utility group place faulty"
     return [
         ("uniforms", "f8", BUFFER * streams * buffered),  # first, so that they start on cache lines
         ("hazards", "f8", BUFFER * streams * buffered),
@@ -62,16 +62,16 @@ def begin_life(life: Life, index: int) -> None:
         life.totals[column, 0] = 0.0
     if len(life.ready):
         life.place = index & life.group - 1
-        for stream in range(0 if life.place else len(life.ready)):
+        for stream in range(0 if life.place or life.arm else len(life.ready)):
             life.ready[stream, 0] = 0
     for stream in range(len(life.used)):
         life.used[stream, 0] = 0
 
 
-def end_life(life: Life, outcomes: np.ndarray) -> None:
+def end_life(life: Life, outcomes: np.ndarray, row: int) -> None:
     everything = 0.0
     for column in range(len(life.totals)):
-        outcomes[at(life.index), column] = life.totals[column, 0]
+        outcomes[at(row), column] = life.totals[column, 0]
         everything += life.totals[column, 0]
     if life.faulty or not math.isfinite(everything):
         fail("not finite", everything)

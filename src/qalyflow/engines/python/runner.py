@@ -6,7 +6,7 @@ import math
 import types
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +30,7 @@ from qalyflow.study.curves.values import A_CURVE, CurvesAt
 from qalyflow.study.parameters import Values
 from qalyflow.study.study import Study
 from qalyflow.study.swaps import SWAP
+from qalyflow.study.timing import Curve
 from qalyflow.tables.lookup import Lookup
 
 SMALLEST_TABLE = 1024  # tables are padded to a power of two, so that new rows rarely recompile
@@ -42,6 +43,7 @@ class Arm:
     key: str
     values: Values
     record: np.ndarray
+    discounting: np.ndarray  # in the form that its loop reads
     notes: list[str]
 
 
@@ -83,9 +85,12 @@ class Runner:
             "unit_utility": unit_utility,
             "counted": [name not in excludes for name in own.categories if excludes],
             "stream_ids": [stream_id(f"model:{name}") for name in declaration._streams],
+            **self._own_settings(),
         }
         self.chunk = max(self.lives_at_once // len(study.strategies), 1024)
         self._packed: dict[str, np.ndarray] = {}
+        self._blank_life = cache(self._new_life)
+        self._discounting = lru_cache(maxsize=2)(self._lay_out_discounting)
 
     def _layout(self) -> Layout:
         raise NotImplementedError
@@ -94,6 +99,12 @@ class Runner:
         raise NotImplementedError
 
     def _own_fields(self) -> Fields:
+        raise NotImplementedError
+
+    def _own_settings(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def _lay_out_discounting(self, cost: Curve, effect: Curve) -> np.ndarray:
         raise NotImplementedError
 
     def _run_arm(
@@ -109,7 +120,7 @@ class Runner:
 
     def arm(self, values: Values, key: str) -> Arm:
         self.check_values(values, key)
-        self.study.curves(values)
+        discounting = self._discounting(*self.study.curves(values))
         fields: dict[str, Any] = {n: v for n, v in values.items() if not n.startswith(SWAP)}
         swapped = self.study.inputs.swaps.replaced
         for number, (name, table) in enumerate(self.study.tables(values).items()):
@@ -136,7 +147,7 @@ class Runner:
                     )
                 else:
                     fields[name] = value if np.ndim(value) else float(value)
-        return Arm(key, values, as_record(fields), notes)
+        return Arm(key, values, as_record(fields), discounting, notes)
 
     def call(self, step: str, record: np.ndarray, key: str) -> Any:
         """Runs a step that is always plain Python."""
@@ -171,13 +182,18 @@ class Runner:
         columns = len(self.layout.columns)
         outcomes = np.empty((len(people), people[0].count, columns + -columns % SUM_LANES))
         outcomes[:, :, columns:] = 0
-        details = [
-            self._run_arm(arm, some, own, detail, self.interpreted)
-            for arm, some, own in zip(prepared, people, outcomes, strict=True)
-        ]
+        details = self._run_arms(prepared, people, outcomes, detail)
         for values in (outcomes, *(tallies["accrual"] for tallies, _ in details if tallies)):
             put_effect(self.study, self.layout, values)
         return Simulated(outcomes, [t for t, _ in details if t], [m for _, m in details if m])
+
+    def _run_arms(
+        self, arms: list[Arm], people: Sequence[People], outcomes: np.ndarray, detail: bool
+    ) -> list[tuple[Tallies, Moves | None]]:
+        return [
+            self._run_arm(arm, some, own, detail, self.interpreted)
+            for arm, some, own in zip(arms, people, outcomes, strict=True)
+        ]
 
     def valued(self, solution: Cohort) -> Cohort:
         for values in (solution.outcomes, solution.tallies["accrual"]):
@@ -200,37 +216,51 @@ class Runner:
                 )
         problems.raise_any()
 
+    def _new_life(self, interpreted: bool) -> np.ndarray:
+        lanes = 1 if interpreted else self.lanes
+        life = np.zeros(1, self._dtypes[lanes][0])
+        for name, value in {**self._settings, "group": 1 if interpreted else GROUP}.items():
+            set_field(life, name, lanes, np.reshape(value, (-1, 1)))
+        return life.view(np.uint8)
+
     def run_loop(
         self,
-        arm: Arm,
+        arms: Sequence[Arm],
         settings: Mapping[str, Any],
-        people: People,
+        people: Sequence[People],
         interpreted: bool,
         *buffers: np.ndarray,
     ) -> int:
-        """`settings` are fields of `life`; `buffers` the loop's last arguments, outcomes first."""
-        lanes = 1 if interpreted else self.lanes
+        """`settings` are fields of `life`; `buffers` the loop's last arguments, outcomes first.
+
+        Only the loop of an event model takes several arms.
+        """
+        lanes, some = 1 if interpreted else self.lanes, people[0]
         life_dtype, person_dtype = self._dtypes[lanes]
-        life, records = aligned((1,), life_dtype), np.zeros(-(-people.count // lanes), person_dtype)
-        life.view(np.uint8).fill(0)
-        whose = {"draw": people.draw, "first": people.first, "group": 1 if interpreted else GROUP}
-        for name, value in {**self._settings, **settings, **whose}.items():
-            set_field(life, name, lanes, np.reshape(value, (-1, 1)))
-        order = self._fill_records(records, people, lanes)
+        life = aligned((1,), life_dtype)
+        life.view(np.uint8)[:] = self._blank_life(interpreted)
+        for name, value in {**settings, "draw": some.draw, "first": some.first}.items():
+            set_field(life, name, lanes, value)
+        records = np.zeros((len(arms), -(-some.count // lanes)), person_dtype)
+        for own, theirs in zip(records, people, strict=True):
+            order = self._fill_records(own, theirs, lanes)
         if interpreted:
-            return self._interpret(arm, life, records, buffers)
-        kernel = _kernel(type(self).loop, self.source, life_dtype, person_dtype, arm.record.dtype)
+            return self._interpret(arms[0], life, records[0], buffers)
+        dtype = arms[0].record.dtype
+        parameters = np.concatenate([arm.record.view(np.uint8) for arm in arms]).view(dtype)
+        kernel = _kernel(type(self).loop, self.source, life_dtype, person_dtype, dtype)
         try:
-            return int(kernel(life, records, arm.record, *buffers))
+            return int(kernel(life, records.ravel(), parameters, *buffers))
         except Exception as error:
             if isinstance(error, OSError | InputError):
                 raise
             if not kernel.is_loaded:
                 raise faults.compile_error(error, self.source, self.study) from None
+            arm, some = arms[life[0]["arm"]], people[life[0]["arm"]]
             if not self._is_endless(life[0]):  # the replay raises, and with the author's line
                 for index in np.sort(order[life[0]["index"] :][:lanes]):
-                    person = _one_of(people, int(index))
-                    self.run_loop(arm, settings, person, True, buffers[0][:1], *buffers[1:])
+                    person = _one_of(some, int(index))
+                    self.run_loop([arm], settings, [person], True, buffers[0][:1], *buffers[1:])
             raise self._located(error, arm, life) from None
 
     def _fill_records(self, records: np.ndarray, people: People, lanes: int) -> np.ndarray:
