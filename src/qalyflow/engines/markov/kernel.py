@@ -199,21 +199,16 @@ def move(
         while more == BOUND_LANES and passed < lanes:
             more = count_at_most(bounds, row + passed, word)
             passed += more
-        edge = edges[at(block[at(EDGE + i)] + EXITS)] + passed * ENTRY
-        gain, loss, row = (
-            edges[at(edge + GAIN)],
-            edges[at(edge + LOSS)],
-            edges[at(edge + ROW_START)],
-        )
+        block[at(EDGE + i)] = edges[at(block[at(EDGE + i)] + EXITS)] + passed * ENTRY
+    for j in range(moving):  # apart, since short chains of work overlap better
+        i = block[MOVERS + j]
+        edge = block[at(EDGE + i)]
+        row = edges[at(edge + ROW_START)]
         if not plain:
             row += block[at(STRATUM + i)] & edges[at(edge + STRATUM_MASK)]
             row -= (k + 1) & edges[at(edge + ALONG_STATE_TIME)]
-        block[at(EDGE + i)], block[at(ROW + i)], block[at(LIMIT + i)] = (
-            edge,
-            row,
-            ceilings[at(row + k + 1)],
-        )
-        add_difference(totals, i * width, rewards, gain, loss)
+        block[at(ROW + i)], block[at(LIMIT + i)] = row, ceilings[at(row + k + 1)]
+        add_difference(totals, i * width, rewards, edges[at(edge + GAIN)], edges[at(edge + LOSS)])
     for column in range(SUM_LANES, width, SUM_LANES):
         for j in range(moving):
             i = block[MOVERS + j]

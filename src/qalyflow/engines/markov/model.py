@@ -43,6 +43,7 @@ from qalyflow.study.parameters import Values
 from qalyflow.study.study import Study
 
 CELLS_AHEAD = 2**15  # people times cycles, worked out at once
+FEW_STRATEGIES = 4  # whose chunk may be longer, for the same memory
 NOTABLY_MISSED = 0.05
 ROUGH_STRATA = 32  # enough to find errors by
 
@@ -83,7 +84,8 @@ class StateModel:
         steps = max(
             [study.timing.cycles, *(4 * len(t.nodes) for t in self.definition.trees.values())]
         )
-        self.chunk = kernel.BLOCK * int(np.clip(16384 // steps, 2, 64))
+        most_blocks = 128 if len(study.strategies) <= FEW_STRATEGIES else 64
+        self.chunk = kernel.BLOCK * int(np.clip(32768 // steps, 2, most_blocks))
         self.times = study.timing.times
         self.axes = Axes(study, self.definition)
         terms = [term for state in states for term in state.exits.values()]

@@ -45,7 +45,7 @@ def moves_in(log: np.ndarray) -> Moves:
 
 class EventRunner(Runner):
     loop = event_loop.run_lives
-    lives_at_once = 32_768
+    lives_at_once = 65_536
     lanes = 1
     has_comparable_cohort = True
 
