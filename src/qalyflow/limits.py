@@ -58,3 +58,10 @@ def usable_memory() -> int:
         allowed = resource.getrlimit(resource.RLIMIT_AS)[0]
         room = room if allowed == resource.RLIM_INFINITY else min(room, allowed)
     return room
+
+
+def keep_freed_memory() -> None:
+    """Freeing one large array tells glibc not to hand memory back, only to fault it in again."""
+    import numpy as np
+
+    np.empty(30 * 2**20, np.uint8)

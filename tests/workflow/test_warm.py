@@ -42,7 +42,7 @@ def start_job(tmp_path_factory):
     def start(*words, folder):
         environment = os.environ | {warm.ADDRESS: address, "GIVEN": "given"}
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-        return subprocess.Popen([*warm.COMMAND, *words], cwd=folder, env=environment, **pipes)
+        return subprocess.Popen([*warm.JOB, *words], cwd=folder, env=environment, **pipes)
 
     start.server = server
     yield start

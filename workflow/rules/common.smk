@@ -32,7 +32,8 @@ wildcard_constraints:
     study=STUDY_NAME,
 
 
-def command(wildcards):
+def command(wildcards, output):
+    """Asking for `output` spares Snakemake recording the result, for which it would load pandas."""
     return plan.command(wildcards.study)
 
 

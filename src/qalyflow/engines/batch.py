@@ -22,6 +22,7 @@ from qalyflow.engines.pairing import Groups
 from qalyflow.engines.sampling import BASE_DRAW, draw_people
 from qalyflow.engines.seam import Model, People, Simulated
 from qalyflow.errors import InputError
+from qalyflow.limits import keep_freed_memory
 from qalyflow.study.parameters import Values
 
 T = TypeVar("T")
@@ -131,9 +132,7 @@ def run_chunks(
             moments = replace(moments, groups=Groups.of(lives, span.start * (passes or 1)))
         return digest(Chunk(case, people, simulated, moments, luck))
 
-    # Freeing one large array tells glibc to keep freed memory. Else it would hand back each chunk's
-    # arrays and fault them in again, which doubles the time of a state model.
-    np.empty(30 * 2**20, np.uint8)
+    keep_freed_memory()  # which halves the time of a state model
     tasks = (
         (case, range(first, min(first + case.model.chunk, case.people)))
         for case in cases

@@ -11,6 +11,7 @@ from qalyflow.engines.batch import in_order
 from qalyflow.engines.seam import Model
 from qalyflow.errors import InputError
 from qalyflow.formulas.operators import Value
+from qalyflow.limits import keep_freed_memory
 
 
 @dataclass(frozen=True)
@@ -36,8 +37,7 @@ def solve_batch(batch: Batch, at_once: int, threads: int = 1) -> np.ndarray:
     means = np.empty((batch.count, len(batch.strategies), len(batch.model.layout.columns)))
     size = max(min(at_once, -(-batch.count // threads)), 1)
     spans = [range(i, min(i + size, batch.count)) for i in range(0, batch.count, size)]
-    # Freeing one large array tells glibc to keep freed memory, and not to fault it in anew.
-    np.empty(30 * 2**20, np.uint8)
+    keep_freed_memory()
     solved = in_order(lambda span: _solve_or_explain(batch, span), iter(spans), threads)
     for span, part in zip(spans, solved, strict=True):
         means[span.start : span.stop] = part

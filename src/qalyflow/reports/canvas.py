@@ -21,6 +21,7 @@ from matplotlib.lines import Line2D
 from matplotlib.text import Text
 from matplotlib.ticker import Formatter, MaxNLocator
 
+from qalyflow.limits import keep_freed_memory
 from qalyflow.reports.document import Figure, Number
 from qalyflow.reports.fonts import choose_fonts
 from qalyflow.reports.look import Look
@@ -58,6 +59,7 @@ STYLE: Any = {
 
 
 def save(figure: Figure, folder: Path) -> None:
+    keep_freed_memory()
     with matplotlib.rc_context(), warnings.catch_warnings():
         matplotlib.rcdefaults()  # a user's own matplotlibrc must not change a report
         matplotlib.rcParams.update(STYLE)
@@ -69,23 +71,22 @@ def save(figure: Figure, folder: Path) -> None:
             drawing = figure.draw()
         for text in drawing.findobj(Text):
             text.set_text(printable(text.get_text()))
+        drawing.dpi, canvas = PNG_DPI, FigureCanvasAgg(drawing)  # so that text is measured once
         if engine := drawing.get_layout_engine():
             engine.execute(drawing)  # once, for both files
             drawing.set_layout_engine(None)
         with whole_file(folder / f"{figure.name}.png") as partial:
-            partial.write_bytes(_as_png(drawing))
+            partial.write_bytes(_as_png(canvas))
         with whole_file(folder / f"{figure.name}.svg") as partial:
             drawing.savefig(
                 partial, format="svg", dpi=200, metadata={"Date": None, "Creator": None}
             )
 
 
-def _as_png(drawing: Drawing) -> bytes:
+def _as_png(canvas: FigureCanvasAgg) -> bytes:
     """Pillow tries five filters on every row, which takes longer than drawing the figure."""
-    dpi, drawing.dpi = drawing.dpi, PNG_DPI
-    canvas = FigureCanvasAgg(drawing)
     canvas.draw()
-    pixels, drawing.dpi = np.asarray(canvas.buffer_rgba()), dpi
+    pixels = np.asarray(canvas.buffer_rgba())
     height, width, _ = pixels.shape
     rows = np.pad(pixels.reshape(height, -1), ((0, 0), (1, 0)))  # each starts with its filter: none
     per_metre = round(PNG_DPI / 0.0254)

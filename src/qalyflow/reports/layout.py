@@ -7,7 +7,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 from qalyflow.reports.document import Column, Table
@@ -54,6 +54,7 @@ def _letter_width(letter: str, face: str) -> float:
     return float(font.load_char(ord(letter)).linearHoriAdvance) / 65536 / 100
 
 
+@lru_cache(maxsize=4096)
 def ems(text: str, bold: bool = False) -> float:
     letters = printable(text).replace("\n", " ")
     faces = (family + "-Bold" * bold for family in STAND_INS)

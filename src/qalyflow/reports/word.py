@@ -115,6 +115,8 @@ def _set_styles(styles: Any) -> None:
         for kind in ("Text", "Number", "Indented")
         for size in SIZES
     }
+    for unused in styles.element.xpath("w:style[@w:type='table' and not(@w:default)]"):
+        styles.element.remove(unused)  # a hundred, and every style that is added looks at each
     for name, (size, colour, before, after) in looks.items():
         if name not in styles:
             added = styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH, builtin=name.startswith("toc"))

@@ -49,6 +49,6 @@ if __name__ == "__main__":
     if sys.argv[1:2] == ["--serve"]:
         from qalyflow.workflow.preload import preload
 
-        warm.serve(int(sys.argv[2]), preload, main)
+        warm.serve(int(sys.argv[2]), preload(), main)
     else:
         main()

@@ -7,6 +7,8 @@ The rules of older projects call these methods, so their names and arguments mus
 
 from __future__ import annotations
 
+import atexit
+import gc
 import math
 import re
 import sys
@@ -28,7 +30,9 @@ from qalyflow.workflow.ledger import CHECK, Ledger
 from qalyflow.workflow.process import stop_on_error
 from qalyflow.workflow.progress import shorten_output
 from qalyflow.workflow.records import Record
-from qalyflow.workflow.warm import COMMAND, Warm
+from qalyflow.workflow.warm import JOB, Warm
+
+__all__ = ["JOB", "STUDY_NAME", "Plan"]  # which the rules of projects import
 
 STUDY_NAME = r"\w[\w.-]*"
 STAGE_RULES = Path(__file__).parent / "rules" / "stage.smk"
@@ -61,6 +65,7 @@ class Plan:
         self._shards: dict[str, list[str]] = {}
         if self._workflow and is_main_process:
             shorten_output(self._workflow, self._swept)
+            atexit.register(gc.freeze)  # spares Snakemake a slow last collection
 
     def _swept(self) -> list[str]:
         """The studies whose stale reports are gone: none after --touch or a user's rule alone."""
@@ -120,6 +125,7 @@ class Plan:
             index.announce(list(self.paths), any(swept))
         if workflow.local_exec:
             self._warm.offer()
+            _lift_default_job_rate(workflow.scheduling_settings)
         return True
 
     @cached_property
@@ -258,7 +264,11 @@ class Plan:
         return [*JOB, "--study", self.paths[study].as_posix(), "--formats", ",".join(self.formats)]
 
 
-JOB = COMMAND  # under the name that projects' rules import
+def _lift_default_job_rate(settings: Any) -> None:
+    """It is there to spare a cluster, and makes every run wait a second at its end."""
+    rate = settings.max_jobs_per_timespan
+    if rate and (rate.max_jobs, rate.timespan) == (100, 1):
+        settings.max_jobs_per_timespan = None
 
 
 def _as_list(value: Any) -> list[str]:

@@ -6,35 +6,42 @@ loaded changes.
 
 from __future__ import annotations
 
-import gc
 import importlib
 import io
 import os
+from collections.abc import Iterator
 
 from qalyflow import sources
 
 _FOR_ALL = ("qalyflow.workflow.tasks", "pandas", "pyarrow.parquet", "pyarrow.compute", "tqdm")
 _FOR_SOME = ("jinja2", "docx", "openpyxl", "xlsxwriter", "psutil", "filelock", "scipy.linalg")
-SHORT_RUN = 2  # jobs, which would gain nothing from what only some jobs need
 
 
-def preload(jobs_so_far: int) -> None:
-    """Called at the start, and again after each job has been forked."""
-    if jobs_so_far not in (0, SHORT_RUN + 1):
-        return
+def preload() -> Iterator[bool]:
+    """Pauses wherever a job may be forked: first when what every job needs is loaded.
+
+    Libraries import more on first use, so each is also used. Nothing here may start a thread,
+    which a fork loses.
+    """
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.disable()
     sources.package_hashes()
-    for name in _FOR_SOME if jobs_so_far else _FOR_ALL:
+    for name in _FOR_ALL:
         importlib.import_module(name)
-    for use in (_use_figures, _use_compiler) if jobs_so_far else (_use_tables,):
-        use()
-    gc.freeze()  # so that no worker's collection copies these pages
-    gc.enable()
+    _use_tables()
+    yield True
+    from numba.core.registry import cpu_target
+
+    yield True
+    cpu_target.typing_context.refresh()
+    cpu_target.target_context.refresh()
+    yield True
+    _use_figures()
+    for name in _FOR_SOME:
+        yield True
+        importlib.import_module(name)
 
 
 def _use_tables() -> None:
-    """Libraries import more on first use. Nothing here may start a thread, which a fork loses."""
     import pandas as pd
     import pyarrow as pa
 
@@ -49,10 +56,3 @@ def _use_figures() -> None:
     figure.text(0, 0, "a")
     for kind in ("png", "svg"):
         figure.savefig(io.BytesIO(), format=kind)
-
-
-def _use_compiler() -> None:
-    from numba.core.registry import cpu_target
-
-    cpu_target.typing_context.refresh()
-    cpu_target.target_context.refresh()

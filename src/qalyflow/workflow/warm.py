@@ -7,22 +7,21 @@ warm process is gone, the job does its own work, with the same result.
 
 from __future__ import annotations
 
+import gc
 import json
 import os
 import signal
 import socket
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 
-ADDRESS = (
-    "QALYFLOW_WARM"  # the variable with the socket's path, in a folder only its owner can open
-)
+ADDRESS = "QALYFLOW_WARM"  # holds the socket's path, in a folder that only its owner can open
 BEGUN = b"+"
 
-JOB = [sys.executable, "-m", "qalyflow.workflow.job"]
+_COLD = [sys.executable, "-m", "qalyflow.workflow.job"]
 # This file alone starts five times as quickly as any module of the package.
-COMMAND = [sys.executable, "-I", "-S", __file__] if sys.platform == "linux" else JOB
+JOB = [sys.executable, "-I", "-S", __file__] if sys.platform == "linux" else _COLD
 
 
 class Warm:
@@ -42,7 +41,7 @@ class Warm:
             listener.bind(address := f"{self._folder.name}/jobs")
             listener.listen(socket.SOMAXCONN)
             process = subprocess.Popen(
-                [*JOB, "--serve", str(listener.fileno())],
+                [*_COLD, "--serve", str(listener.fileno())],
                 stdin=subprocess.PIPE,
                 pass_fds=[listener.fileno()],
             )
@@ -77,22 +76,29 @@ def hand_over() -> int | None:
     return 1
 
 
-def serve(descriptor: int, preload: Callable[[int], None], job: Callable[[], None]) -> None:
-    """Until the workflow ends, which closes standard input."""
+def serve(descriptor: int, preload: Iterator[bool], job: Callable[[], None]) -> None:
+    """Until the workflow ends, which closes standard input. It loads while no job waits."""
     if sys.platform != "linux":
         return
     import select
 
     signal.signal(signal.SIGINT, signal.SIG_DFL)
-    preload(jobs := 0)
+    gc.disable()
+    is_loading = next(preload)
     with socket.socket(fileno=descriptor) as listener:
-        while sys.stdin not in select.select([sys.stdin, listener], [], [])[0]:
+        while True:
+            ready = select.select([sys.stdin, listener], [], [], 0 if is_loading else None)[0]
+            if sys.stdin in ready:
+                return
+            if not ready:
+                is_loading = next(preload, False)
+                continue
+            gc.freeze()  # so that no worker's collection copies these pages
             with listener.accept()[0] as line:
                 if not os.fork():
                     listener.close()
+                    gc.enable()
                     _work(line, job)
-            jobs += 1
-            preload(jobs)
             with suppress(ChildProcessError):  # workers give their status to their jobs
                 while os.waitpid(-1, os.WNOHANG)[0]:
                     pass
@@ -141,5 +147,5 @@ def _end_with(line: socket.socket) -> None:
 
 if __name__ == "__main__":
     if (status := hand_over()) is None:
-        os.execv(JOB[0], [*JOB, *sys.argv[1:]])
+        os.execv(_COLD[0], [*_COLD, *sys.argv[1:]])
     sys.exit(status)

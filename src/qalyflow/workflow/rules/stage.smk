@@ -5,6 +5,7 @@
 def qalyflow_stage_rules(plan, stage):
     name = stage.name
     job = "{params.command:q} --log {log:q}"
+    command = lambda w, output: plan.command(w.study)  # see `command` in common.smk
     sized = {"runtime": lambda w: plan.minutes(w.study, name)} if stage.work else {}
 
     if not workflow.is_rule(name):
@@ -28,7 +29,7 @@ def qalyflow_stage_rules(plan, stage):
             log:
                 "logs/{study}/run_" + name + ".log",
             params:
-                command=lambda w: plan.command(w.study),
+                command=command,
             priority: 2  # ahead of the reports, which fill the cores at the end
             threads: lambda w: plan.threads(w.study, name)
             resources:
@@ -48,7 +49,7 @@ def qalyflow_stage_rules(plan, stage):
             log:
                 "logs/{study}/report_" + name + ".log",
             params:
-                command=lambda w: plan.command(w.study),
+                command=command,
             priority: int(name in ("deterministic", "probabilistic"))  # the longest
             shell:
                 job + " report " + name
