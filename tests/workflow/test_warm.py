@@ -26,7 +26,7 @@ def job():
         sys.exit("The reason.")
     sys.exit(int(sys.argv[1]))
 
-warm.serve(int(sys.argv[1]), lambda jobs: None, job)
+warm.serve(int(sys.argv[1]), iter([True] * 3), job)
 """
 
 

@@ -257,12 +257,17 @@ def _explain_integral(
 
 def dependency_order(needs: Mapping[str, Iterable[str]], places: Mapping[str, Place]) -> list[str]:
     """Names sorted so that each follows those it reads. A circle is an error."""
-    graph = {key: sorted(set(needed) & set(needs)) for key, needed in needs.items()}
+    graph = tuple((key, tuple(sorted(needs.keys() & needed))) for key, needed in needs.items())
     try:
-        return list(TopologicalSorter(graph).static_order())
+        return list(_sorted(graph))
     except CycleError as error:
         circle = error.args[1][::-1]
         raise places[circle[0]].error(
             f"these definitions form a circle: {' -> '.join(circle)}",
             "let one of them do without the next",
         ) from None
+
+
+@lru_cache(maxsize=16)  # each bound and scenario of a study has the same few
+def _sorted(graph: tuple[tuple[str, tuple[str, ...]], ...]) -> tuple[str, ...]:
+    return tuple(TopologicalSorter(dict(graph)).static_order())

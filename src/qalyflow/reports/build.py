@@ -35,8 +35,11 @@ def stage_report(results: Results, stage: str) -> Report:
 
 def write_stage_report(
     study: Study, stage: str, data: Path, out: Path, formats: Collection[str] = FORMATS
-) -> None:
-    """`data` and `out` are the study's folders of stored tables and of reports."""
+) -> Study:
+    """`data` and `out` are the study's folders of stored tables and of reports.
+
+    Returns the study as it was reported, which is calibrated if the stage's results are.
+    """
     if study.calibration and CALIBRATION in (stage, *needed_by(study, stage)):
         study = study.calibrated(StoredTables(data / STAGES[CALIBRATION].folder))
     results, stem = Results(study, data), STAGES[stage].folder
@@ -46,6 +49,7 @@ def write_stage_report(
     if stage == "publication" and "xlsx" in formats:
         others = [stage_report(results, other) for other in stages_of(study)]
         _write_tables([report, *others], out / WORKBOOK)
+    return study
 
 
 def write_external_report(

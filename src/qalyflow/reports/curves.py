@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Drawing
 from matplotlib.lines import Line2D
 
+from qalyflow.formulas.distributions import Z_95
 from qalyflow.reports.canvas import (
     FAINT,
     INK,
@@ -50,7 +51,7 @@ class Panel:
 def xy(table: pd.DataFrame, x: str, y: str, error: str | None = None) -> pd.DataFrame:
     rows = pd.DataFrame({"strategy": table["strategy"], "x": table[x], "y": table[y]})
     if error:
-        rows["low"], rows["high"] = table[y] - 1.96 * table[error], table[y] + 1.96 * table[error]
+        rows["low"], rows["high"] = table[y] - Z_95 * table[error], table[y] + Z_95 * table[error]
     return rows
 
 

@@ -46,7 +46,9 @@ STYLES: dict[str, dict[str, Any]] = {
 
 
 class NotExportable(Exception):
-    """Says why, and what would help."""
+    def __init__(self, reason: str, fix: str) -> None:
+        super().__init__(reason)
+        self.fix = fix
 
 
 @dataclass(frozen=True)
@@ -101,8 +103,8 @@ class Book:
     def require_room(self, cells: int) -> None:
         if self._cells + cells > limits.WORKBOOK_CELLS:
             raise NotExportable(
-                f"it would pass the limit of {limits.WORKBOOK_CELLS:,} formulas|use a longer cycle,"
-                " or fewer strata and tunnels"
+                f"it would pass the limit of {limits.WORKBOOK_CELLS:,} formulas",
+                "use a longer cycle, or fewer strata and tunnels",
             )
 
     def mark(self, address: Callable[[Site], str]) -> str:

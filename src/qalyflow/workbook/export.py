@@ -39,9 +39,9 @@ def export_workbook(study: Study, path: Path) -> None:
     try:
         book = _built(study)
     except (NotExportable, TooLarge) as error:
-        reason, _, fix = str(error).rpartition("|") if "|" in str(error) else (str(error), "", "")
+        fix = error.fix if isinstance(error, NotExportable) else "simplify it"
         raise study.document.place("model").error(
-            f"this model cannot be a workbook, as {reason}", fix or "simplify it"
+            f"this model cannot be a workbook, as {error}", fix
         ) from None
     book.write(path, active="About")
 
@@ -49,7 +49,7 @@ def export_workbook(study: Study, path: Path) -> None:
 def _built(study: Study) -> Book:
     if not study.states:
         raise NotExportable(
-            "it is written in Python|write it as a tree or by its states, or share its code"
+            "it is written in Python", "write it as a tree or by its states, or share its code"
         )
     book = Book()
     about = book.add_sheet(Sheet("About", "", (0, 0), {0: 30, 1: 110}))
@@ -153,6 +153,7 @@ def _compare(study: Study, totals: list[dict[str, Formula]]) -> None:
             if not np.isclose(formula.values.item(), solved[name], AGREEMENT, 1e-12):
                 raise NotExportable(
                     f"a spreadsheet would give {formula.values.item():.12g} for the {name} of"
-                    f" '{key}', and not {solved[name]:.12g}|look for a formula that passes through"
-                    " infinity, such as a division by 0, or far into a curve's tail"
+                    f" '{key}', and not {solved[name]:.12g}",
+                    "look for a formula that passes through infinity,"
+                    " such as a division by 0, or far into a curve's tail",
                 )

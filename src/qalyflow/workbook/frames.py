@@ -99,7 +99,8 @@ class Frame:
         self.quantities.append(quantity)
         if self.steps > 1 and len(self.quantities) > MOST_COLUMNS:
             raise NotExportable(
-                "its trace needs more columns than a sheet has|use fewer tunnels, or a longer cycle"
+                "its trace needs more columns than a sheet has",
+                "use fewer tunnels, or a longer cycle",
             )
 
     def arrange(self) -> None:

@@ -40,16 +40,16 @@ def write_strata(strategy: Strategy, program: Program) -> tuple[Frame, Expr]:
     strata = stratify(population, strategy.values, tables, program.read, program.linear)
     if strata.approximation:
         raise NotExportable(
-            f"it has no exact cohort solution, but needs {strata.approximation}|give the attribute"
-            " a few values with `choice`, or one"
+            f"it has no exact cohort solution, but needs {strata.approximation}",
+            "give the attribute a few values with `choice`, or one",
         )
     attributes = {name: population.attributes[name] for name in strata.attributes}
     choices = {n: a.levels for n, a in attributes.items() if a.call and a.levels is not None}
     count = len(strata.weights) if population.file else math.prod(map(len, choices.values()))
     if count > limits.WORKBOOK_STRATA:
         raise NotExportable(
-            f"its {count:,} strata pass the limit of {limits.WORKBOOK_STRATA}|give the people fewer"
-            " different attributes"
+            f"its {count:,} strata pass the limit of {limits.WORKBOOK_STRATA}",
+            "give the people fewer different attributes",
         )
     frame = (
         strategy.top if count == 1 else strategy.frame("strata", _ABOUT, strategy.top, [0] * count)
@@ -138,5 +138,7 @@ def _mean(name: str, attribute: Attribute) -> Expr:
     if text := _MEANS.get((family, *sorted(arguments))):
         return written(text, **arguments)
     if attribute.names:
-        raise NotExportable(f"no formula gives the mean of '{name}'|state its mean, with `mean=`")
+        raise NotExportable(
+            f"no formula gives the mean of '{name}'", "state its mean, with `mean=`"
+        )
     return ex.number(attribute.call.distribution({}, {}).mean)

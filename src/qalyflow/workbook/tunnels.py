@@ -50,8 +50,8 @@ class Tunnels:
             found, last = found | onward, onward - found
             if len(found) > limits.WORKBOOK_TUNNELS:
                 raise NotExportable(
-                    f"its states and tunnels pass the limit of {limits.WORKBOOK_TUNNELS:,}|use a"
-                    " longer cycle, or let formulas stop changing, as in min(state_time, 5)"
+                    f"its states and tunnels pass the limit of {limits.WORKBOOK_TUNNELS:,}",
+                    "use a longer cycle, or let formulas stop changing, as in min(state_time, 5)",
                 )
         return sorted(found)
 

@@ -7,8 +7,6 @@ The rules of older projects call these methods, so their names and arguments mus
 
 from __future__ import annotations
 
-import atexit
-import gc
 import math
 import re
 import sys
@@ -27,7 +25,7 @@ from qalyflow.study.study import Study, load_study
 from qalyflow.tables import parsed
 from qalyflow.workflow import index, paths, shards
 from qalyflow.workflow.ledger import CHECK, Ledger
-from qalyflow.workflow.process import stop_on_error
+from qalyflow.workflow.process import collect_seldom, stop_on_error
 from qalyflow.workflow.progress import shorten_output
 from qalyflow.workflow.records import Record
 from qalyflow.workflow.warm import JOB, Warm
@@ -65,7 +63,7 @@ class Plan:
         self._shards: dict[str, list[str]] = {}
         if self._workflow and is_main_process:
             shorten_output(self._workflow, self._swept)
-            atexit.register(gc.freeze)  # spares Snakemake a slow last collection
+            collect_seldom()
 
     def _swept(self) -> list[str]:
         """The studies whose stale reports are gone: none after --touch or a user's rule alone."""

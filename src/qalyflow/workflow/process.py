@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 import gc
 import io
 import logging
@@ -18,6 +19,12 @@ from qalyflow.errors import InputError
 BAD_INPUT = 2
 
 
+def collect_seldom() -> None:
+    """Imports make many objects and no garbage, and a last collection outlasts some jobs."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+
+
 @contextmanager
 def exit_on_error() -> Iterator[None]:
     """Bad input exits 2 and a failing disk 1, each with a message and no traceback."""
@@ -28,13 +35,11 @@ def exit_on_error() -> Iterator[None]:
             signal.signal(number, lambda caught, _: sys.exit(128 + caught))  # so as to clean up
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for a terminal that lacks a letter
-    gc.set_threshold(100_000)  # imports make many objects and no garbage
+    collect_seldom()
     try:
         yield
     except (InputError, OSError, MemoryError) as error:
         sys.exit(_explain(error))
-    finally:
-        gc.freeze()  # spares a last collection, which takes longer than some jobs
 
 
 @contextmanager

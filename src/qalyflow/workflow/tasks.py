@@ -11,17 +11,15 @@ from pathlib import Path
 
 from qalyflow import sources
 from qalyflow.catalogue import (
-    CALIBRATION,
     MODEL_WORKBOOK,
     NO_MODEL_WORKBOOK,
     SHARDS,
-    STAGES,
     needed_by,
 )
 from qalyflow.errors import InputError, Place
-from qalyflow.storage import StoredTables, write_text
+from qalyflow.storage import write_text
 from qalyflow.study.fingerprint import stage_files
-from qalyflow.study.study import load_study
+from qalyflow.study.study import Study, load_study
 from qalyflow.tables import parsed
 from qalyflow.workflow import paths, shards
 from qalyflow.workflow.ledger import CHECK, Ledger, report_of
@@ -87,25 +85,11 @@ class Tasks:
             ]
             (folder / "figures").mkdir()
             lent = [shutil.copyfile(file, folder / "figures" / file.name) for file in others]
-            write_stage_report(self.study, stage, data, folder, formats)
+            study = write_stage_report(self.study, stage, data, folder, formats)
             for file in lent:
                 file.unlink()
             if stage == "publication" and "xlsx" in formats:
-                self._export(data, folder)
-
-    def _export(self, data: Path, folder: Path) -> None:
-        from qalyflow.workbook.export import export_workbook
-
-        study = self.study
-        if study.calibration:
-            study = study.calibrated(StoredTables(data / STAGES[CALIBRATION].folder))
-        try:
-            export_workbook(study, folder / MODEL_WORKBOOK)
-        except InputError as error:
-            write_text(folder / NO_MODEL_WORKBOOK, f"{error}\n")
-            logging.getLogger("qalyflow").warning(
-                "Note: %s has no workbook: %s.", study.name, error.reason
-            )
+                _export(study, folder)
 
     def _needs(self, job: str) -> Path:
         """Where the stages that the job needs are stored, once they are known to be current."""
@@ -162,3 +146,15 @@ class Tasks:
             return False
         now.study.cautions = self.study.cautions
         return now.settings(job) == self.ledger.settings(job)
+
+
+def _export(study: Study, folder: Path) -> None:
+    from qalyflow.workbook.export import export_workbook
+
+    try:
+        export_workbook(study, folder / MODEL_WORKBOOK)
+    except InputError as error:
+        write_text(folder / NO_MODEL_WORKBOOK, f"{error}\n")
+        logging.getLogger("qalyflow").warning(
+            "Note: %s has no workbook: %s.", study.name, error.reason
+        )

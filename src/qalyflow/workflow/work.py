@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from qalyflow.study.study import Study
-from qalyflow.study.variants import fitted_together
+from qalyflow.study.variants import all_variants, fitted_together
 from qalyflow.survival.families import FITTED
 
 
@@ -30,7 +30,7 @@ def univariate(study: Study) -> int:
 
 
 def scenarios(study: Study) -> int:
-    runs = 4 + 20 * len(study.spec.scenarios) + len(FITTED) * len(fitted_together(study))
+    runs = len(all_variants(study)) + len(FITTED) * len(fitted_together(study))
     return runs * (study.spec.analyses.scenarios.people or study.population.size)
 
 

@@ -251,8 +251,11 @@ class Solver:
         return max(lanes // strata, 2)
 
     def _method(self, strata: Strata) -> str:
-        is_tree = self.study.spec.model.is_tree_alone
-        solution = "The tree's rolled-back solution" if is_tree else "The Markov cohort solution"
+        solution = "The Markov cohort solution"
+        if self.study.spec.model.is_tree_alone:
+            solution = "The tree's rolled-back solution"
+        elif self.program.is_partition:
+            solution = "The partitioned survival solution"
         method = f"{solution} is exact."
         if strata.approximation:
             method = f"{solution} is approximate: it uses {strata.approximation}."

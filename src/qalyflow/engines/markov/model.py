@@ -10,35 +10,31 @@ from typing import Any
 
 import numpy as np
 
-from qalyflow.engines import course
 from qalyflow.engines.cohort.second_moves import missed_moves
 from qalyflow.engines.cohort.solver import Solver
 from qalyflow.engines.cohort.strata import TooLarge
 from qalyflow.engines.columns import Columns
 from qalyflow.engines.compiler.cache import Kernel, kernel_of
 from qalyflow.engines.compiler.primitives import aligned
-from qalyflow.engines.exits import Situation, exits_of
+from qalyflow.engines.exits import exits_of
 from qalyflow.engines.fixed_chances import FixedChances
 from qalyflow.engines.markov import kernel
-from qalyflow.engines.markov.beginning import Begun, begin
+from qalyflow.engines.markov.beginning import begin
 from qalyflow.engines.markov.plan import Axes
+from qalyflow.engines.markov.reading import fault_in, moves_in, tally_of
 from qalyflow.engines.markov.tabulation import Tables, Tabulator
 from qalyflow.engines.seam import (
-    CATEGORIES,
     Cohort,
     Layout,
-    Moves,
     People,
     Simulated,
-    Tallies,
     default_label,
 )
 from qalyflow.engines.streams import stream_id
-from qalyflow.errors import InputError
 from qalyflow.formulas import expressions as ex
 from qalyflow.formulas.operators import Value
 from qalyflow.study.model.amounts import with_unit_utility
-from qalyflow.study.model.definition import ON_MOVE, StateDefinition
+from qalyflow.study.model.definition import StateDefinition
 from qalyflow.study.parameters import Values
 from qalyflow.study.study import Study
 
@@ -215,9 +211,8 @@ class StateModel:
                 members, luck, status,
             )  # fmt: skip
             if failed >= 0:
-                raise self._fault(
-                    prepared, failed, people[failed], blocks[failed], *status[failed, 1:3]
-                )
+                values, (k, person) = prepared.strategies[failed], status[failed, 1:3]
+                raise fault_in(tabulator, values, failed, people[failed], blocks[failed], k, person)
             if not detail or status[:, 0].max() <= room:
                 break
             room = int(status[:, 0].max())
@@ -228,10 +223,12 @@ class StateModel:
             return Simulated(outcomes)
         tallies, all_moves = [], []
         for s in range(strategies):
-            moves, cycle = self._moves(tabulator.edges, start[s, 0], log[s, : status[s, 0]])
+            moves, cycle = moves_in(tabulator, start[s, 0], log[s, : status[s, 0]])
             all_moves.append(moves)
             if tally:
-                tallies.append(self._tally(prepared, s, moves, cycle, begun[s], accrual[s]))
+                tallies.append(
+                    tally_of(tabulator, tables, self.layout, s, moves, cycle, begun[s], accrual[s])
+                )
         return Simulated(outcomes, tallies, all_moves)
 
     def _tabulator(self, guarded: frozenset[int]) -> Tabulator:
@@ -280,79 +277,6 @@ class StateModel:
             for number, expr in enumerate(timed, 1):
                 rows = personal[len(personal) - number * len(times) :][: len(times)]
                 rows[:, first : first + some] = results[expr]
-
-    def _moves(
-        self, edges: np.ndarray, start: np.ndarray, log: np.ndarray
-    ) -> tuple[Moves, np.ndarray]:
-        """With the cycle of each."""
-        beginnings = (np.arange(len(start)), np.full(len(start), -1), start * kernel.ENTRY)
-        person, cycle, edge = (np.concatenate(pair) for pair in zip(beginnings, log.T, strict=True))
-        origin, target = edges[edge + kernel.ORIGIN], edges[edge + kernel.TARGET]
-        origin[: len(start)] = -1
-        return Moves(person, self.study.timing.years(cycle + 1), origin, target), cycle
-
-    def _tally(
-        self,
-        prepared: Prepared,
-        strategy: int,
-        moves: Moves,
-        cycle: np.ndarray,
-        begun: Begun,
-        accrual: np.ndarray,
-    ) -> Tallies:
-        people, timing, flows = begun.people, self.study.timing, prepared.tables.flows[strategy]
-        tallies = course.tally_moves(moves, self.layout, cycle, timing.cycles)
-        tallies |= course.tally_ages(moves, self.layout, people, timing.horizon, timing.dt)
-        entries = course.count_by(tallies["occupancy"].shape, cycle + 1, moves.target)
-        held = np.array([tallies["occupancy"], entries])
-        tabled = (held[..., None] * flows[..., : len(self.columns)]).sum(axis=0)
-        by_time = tabled.sum(axis=1)
-        by_state = np.zeros((self.definition.accounts, len(self.columns)))
-        by_state[: len(self.exits)] = tabled.sum(axis=0)
-        weights = prepared.tables.weights[strategy]
-        for (state, reward), sums in zip(
-            prepared.tabulator.program.rewards, accrual.T, strict=True
-        ):
-            shown = state if reward.shown_under is None else reward.shown_under
-            for column, sign in self.columns.of(reward):
-                accrued = sign * sums * weights[:, reward.when, self.columns.discounted[column]]
-                by_time[:, column] += np.roll(accrued, reward.when == ON_MOVE)
-                by_state[shown, column] += accrued.sum()
-        if begun.paid is not None:
-            by_time[0] += begun.paid.sum(axis=0)
-            by_state[-1] += begun.paid.sum(axis=0)
-        tallies |= {"accrual": by_time[:, :CATEGORIES], "by_state": by_state}
-        return tallies
-
-    def _fault(
-        self,
-        prepared: Prepared,
-        strategy: int,
-        people: People,
-        block: np.ndarray,
-        k: int,
-        person: int,
-    ) -> InputError:
-        timing, own = self.study.timing, block[person % kernel.BLOCK :]
-        index, values = (
-            int(prepared.tabulator.edges[own[kernel.EDGE] + kernel.TARGET]),
-            prepared.strategies[strategy],
-        )
-        given = values | {name: float(column[person]) for name, column in people.attributes.items()}
-        given |= {"cycle": float(k), "time": timing.years(k)}
-        for name, stored in zip(
-            self.axes.counters, own[kernel.ENTERED :: kernel.BLOCK], strict=True
-        ):
-            running = index in self.definition.clocks.get(name, [index])
-            visits = name in self.definition.visited
-            given[name] = float(stored) if visits else timing.years(k - stored) * running
-        state = self.definition.states[index]
-        counted = [timing.weights[k] != 0, own[kernel.ENTERED] == k, k < timing.cycles]
-        terms = [reward.term for reward in state.rewards if counted[reward.when]]
-        key = list(self.study.strategies)[strategy]
-        situation = Situation(self.study, self.study.tables(values), given, key)
-        error = situation.fault(state, terms, moving=k < timing.cycles)
-        return error.during(f"person {people.first + person}")
 
 
 @cache

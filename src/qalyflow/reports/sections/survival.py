@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from qalyflow.formulas.distributions import Z_95
 from qalyflow.reports.document import (
     Block,
     Cell,
@@ -155,7 +156,7 @@ def _diagnostics(trial: Trial) -> Iterator[Block]:
         yield _figure(trial, "residuals", caption, partial(figures.draw_residuals, trial))
     ratios, tests = trial.rows("hazard_ratios"), trial.rows("tests")
     with np.errstate(over="ignore"):
-        ends = (np.exp(ratios["log_ratio"] + z * ratios["se"]) for z in (0, -1.959964, 1.959964))
+        ends = (np.exp(ratios["log_ratio"] + z * ratios["se"]) for z in (0, -Z_95, Z_95))
         columns = [texts("Arm", ratios["arm"]), numbers("Hazard ratio (95% interval)", *ends)]
     caption = f"Cox's hazard ratios against “{trial.arms[0]}”, with Efron's method for ties."
     yield _table(trial, "Hazard ratios", caption, columns)
