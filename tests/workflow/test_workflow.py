@@ -376,3 +376,18 @@ def test_a_run_prints_a_line_for_each_job_and_ends_with_the_finding(finished):
     assert sum(bool(re.fullmatch(r"rule \w+:.* \(\d+ of 18\)", line)) for line in said) == 18
     assert "small: results/small/07_publication.html" in said and len(said) < 35
     assert any("has the higher net benefit" in line for line in said)
+
+
+def test_touching_an_edited_study_prints_no_old_finding(project):
+    edit(project / FILE, '"value": 0.1', '"value": 0.2')
+    said = snakemake(project, "--touch", "--forceall").stderr
+    assert "Elapsed time" in said and "net benefit" not in said
+
+
+def test_a_failed_job_says_why_without_its_command(project):
+    shutil.rmtree(project / "data_deriv/small/02_cohort")
+    (project / "data_deriv/small/.work").touch()
+    done = snakemake(project, "--show-failed-logs")
+    assert done.returncode == 1 and "The job run_cohort failed" in done.stderr
+    assert "cannot be written" in done.stderr and "started run cohort" in done.stderr
+    assert "CalledProcessError" not in done.stderr and "net benefit" not in done.stderr

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import re
 import sys
 import textwrap
 from collections.abc import Callable, Iterable
@@ -13,18 +14,27 @@ from qalyflow.catalogue import STAGES
 from qalyflow.reports.summary import study_finding
 from qalyflow.reports.text import printable
 from qalyflow.workflow import paths
+from qalyflow.workflow.warm import JOB
 
-_UNSAID = {"workflow_started", "resources_info", "job_started", "job_finished", "progress"}
-_UNSAID |= {"shellcmd"}
-_CHATTER: tuple[str, ...] = (
+_UNSAID = {
+    "workflow_started",
+    "resources_info",
+    "job_started",
+    "job_finished",
+    "progress",
+    "shellcmd",
+}
+_CHATTER = (
     "Building DAG",
     "Using shell",
     "Select jobs",
     "Assuming unrestricted",
     "host: ",
+    "Complete log",
+    "Removing output files",
 )
-_CHATTER += ("Complete log", "Removing output files")
 _ENDINGS = ("Elapsed time", "Nothing to be done")
+_FAILED_COMMAND = re.compile(r"CalledProcessError.*exit status [12]\.", re.DOTALL)
 WIDTH = 100
 
 Studies = Callable[[], Iterable[str]]  # asked at the end, for those with no stale report
@@ -52,6 +62,8 @@ class Progress(logging.Filter):
             failed = f"The job {vars(record).get('rule_name')} failed."
             self._say(f"{failed} Its log: {logs}" if logs else failed)
             return self._shows_failed_logs
+        elif JOB[-1] in text and _FAILED_COMMAND.search(text):
+            pass  # one of our jobs, which has said why
         elif text.startswith(_ENDINGS):
             self._say("\n".join([text.partition(".")[0], *self._findings()]))
         else:
