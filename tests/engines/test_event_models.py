@@ -14,6 +14,9 @@ from support import ROOT, SMALL, command, refusal, shipped, summary
 
 import qalyflow
 from qalyflow.events import rates_from_probabilities
+from qalyflow.running.outcomes import base_case
+from qalyflow.study.patches import changes_from
+from qalyflow.study.study import load_study
 
 SAMPLE, ACCRUE, SCRIPT, PAST, NAN, OVERFLOW, ENDLESS, GAP = range(8)
 PROBE = ROOT / "tests" / "models" / "probe.py"
@@ -109,6 +112,28 @@ def test_faults_name_the_person_and_the_event(probe, mode, words):
         qalyflow.InputError, match=f"probe.py.*{words}(?s:.*)person 2, event 'red' at time 2.5"
     ):
         summary(probe, "deterministic", mode=mode)
+
+
+def test_a_fault_in_one_pass_over_all_strategies_names_its_own(probe):
+    strategies = {"sound": {}, "faulty": {"set": {"mode": PAST}}}
+    with pytest.raises(qalyflow.InputError, match=r"line(?s:.*)person 2, .* strategy 'faulty'"):
+        qalyflow.run(probe, "scenarios", set={"strategies": strategies})
+
+
+@pytest.mark.parametrize("discount", [0.03, "death / 100"])
+def test_strategies_fare_the_same_in_one_pass_as_alone(probe, discount):
+    strategies = {
+        "brief": {"set": {"mode": ACCRUE}},
+        "sampling": {},
+        "later": {"set": {"mode": ACCRUE, "death": 9}},
+        "again": {},
+    }
+    patch = {"strategies": strategies, "discount.cost": discount}
+    case = base_case(load_study(probe, changes_from(patch, "test")), 100)
+    people = case.draw_people(range(3, 40))
+    together, alone = (case.model.simulate(case.prepared(), people, d) for d in (False, True))
+    assert len(np.unique(together.outcomes[1], axis=0)) == 37
+    np.testing.assert_array_equal(together.outcomes, alone.outcomes)
 
 
 OWN_MODEL = """from qalyflow.events import EventModel, add_cost

@@ -386,7 +386,7 @@ def test_touching_an_edited_study_prints_no_old_finding(project):
 
 def test_a_failed_job_says_why_without_its_command(project):
     shutil.rmtree(project / "data_deriv/small/02_cohort")
-    (project / "data_deriv/small/.work").touch()
+    (project / "data_deriv/small/.work").touch()  # where jobs need a folder
     done = snakemake(project, "--show-failed-logs")
     assert done.returncode == 1 and "The job run_cohort failed" in done.stderr
     assert "cannot be written" in done.stderr and "started run cohort" in done.stderr

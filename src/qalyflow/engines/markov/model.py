@@ -80,14 +80,14 @@ class StateModel:
         steps = max(
             [study.timing.cycles, *(4 * len(t.nodes) for t in self.definition.trees.values())]
         )
-        most_blocks = 128 if len(study.strategies) <= FEW_STRATEGIES else 64
-        self.chunk = kernel.BLOCK * int(np.clip(32768 // steps, 2, most_blocks))
+        most_blocks = 64 if len(study.strategies) <= FEW_STRATEGIES else 32
+        self.chunk = kernel.BLOCK * int(np.clip(16384 // steps, 1, most_blocks))
         self.times = study.timing.times
         self.axes = Axes(study, self.definition)
         terms = [term for state in states for term in state.exits.values()]
         nodes = ex.walk(t.expr for t in [*terms, *(r.term for r in self.definition.rewards)])
         if any(map(self.axes.is_per_person_and_time, nodes)):
-            self.chunk = kernel.BLOCK
+            self.chunk = kernel.BLOCK // 2
         self._tabulators: dict[frozenset[int], Tabulator] = {}
         self._harmless: set[tuple[tuple[int, bytes], ...]] = set()
         groups = [
