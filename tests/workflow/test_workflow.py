@@ -124,8 +124,8 @@ def test_neither_a_second_run_nor_a_comment_reruns_anything(project):
         ),
         (
             "library/qalyflow/engines/markov/kernel.py",
-            "512",
-            "256",
+            "SPAN = 8",
+            "SPAN = 4",
             (RUNS | REPORTS) - {"run_life_tables", "report_life_tables"},
         ),
     ],
@@ -385,9 +385,10 @@ def test_touching_an_edited_study_prints_no_old_finding(project):
 
 
 def test_a_failed_job_says_why_without_its_command(project):
-    shutil.rmtree(project / "data_deriv/small/02_cohort")
-    (project / "data_deriv/small/.work").touch()  # where jobs need a folder
-    done = snakemake(project, "--show-failed-logs")
-    assert done.returncode == 1 and "The job run_cohort failed" in done.stderr
-    assert "cannot be written" in done.stderr and "started run cohort" in done.stderr
-    assert "CalledProcessError" not in done.stderr and "net benefit" not in done.stderr
+    start = "def run_stage(run: Run) -> None:\n"
+    failing = start + "    raise OSError(28, 'The disk is full')\n"
+    edit(project / "library/qalyflow/stages/life_tables.py", start, failing)
+    done = snakemake(project, "life_tables", "--show-failed-logs")
+    assert done.returncode == 1 and "The job run_life_tables failed" in done.stderr
+    assert "The disk is full" in done.stderr and "started run life_tables" in done.stderr
+    assert "CalledProcessError" not in done.stderr

@@ -54,11 +54,15 @@ def _letter_width(letter: str, face: str) -> float:
     return float(font.load_char(ord(letter)).linearHoriAdvance) / 65536 / 100
 
 
-@lru_cache(maxsize=4096)
 def ems(text: str, bold: bool = False) -> float:
+    return SLACK * _width(text, bold)
+
+
+@lru_cache(maxsize=4096)
+def _width(text: str, bold: bool) -> float:
     letters = printable(text).replace("\n", " ")
     faces = (family + "-Bold" * bold for family in STAND_INS)
-    return SLACK * max(sum(_letter_width(letter, face) for letter in letters) for face in faces)
+    return max(sum(_letter_width(letter, face) for letter in letters) for face in faces)
 
 
 def must_break(word: str) -> bool:
