@@ -36,7 +36,7 @@ def test_the_readme_shows_what_its_study_gives():
     readme = (ROOT / "README.md").read_text("utf-8")
     Path("drug.yaml").write_text(re.search(r'title="drug.yaml"\n(.*?)```', readme, re.S)[1])
     line, shown = re.search(r"```console\n\$ qalyflow (.*?)\n(.*?)```", readme, re.S).groups()
-    assert typed(*line.split()).startswith(shown)
+    assert typed(*line.split()).startswith(shown.removesuffix("...\n"))
     rates = np.array([[-0.12, 0.1], [0, -0.12]]) - np.log(1.03) * np.eye(2)
     years = np.linalg.solve(rates, expm(30 * rates) - np.eye(2))[0]
     qalys = float(re.search(r"Usual care +\S+ +(\S+)", shown)[1])
@@ -53,6 +53,67 @@ def test_a_new_study_runs_as_it_says_with_no_caution(kind):
     assert "no problems found" in typed("check", "my-Größe.yaml")
     printed = typed(*re.search(r"qalyflow (run .*)", said)[1].split())
     assert "per QALY gained" in printed and "Caution" not in printed
+
+
+def slipped(kind, file, right, wrong):
+    typed("new", "a", "--kind", kind)
+    text = Path(file).read_text("utf-8")
+    assert right in text
+    Path(file).write_text(text.replace(right, wrong), "utf-8")
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "caution"),
+    [
+        ("life, 0.85", "life, 85", "more than full health"),
+        ("life, p.u_revised", "life, 100 * p.u_revised", "more than full health"),
+        ("== FAILURE", "== REVISED", "line 25, REVISED is a state, but is used as an event"),
+        ("life, REVISED", "life, REVISION", "REVISION is a cost category, but is used as a state"),
+        ("life, WEAR", "life, FAILURE", "FAILURE is an event, but is used as a stream"),
+    ],
+)
+def test_a_slip_that_runs_gets_a_caution(right, wrong, caution, caplog):
+    slipped("events", "a_model.py", right, wrong)
+    assert "1 caution" in typed("check", "a.yaml")
+    assert caution in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "said"),
+    [
+        ("ev.die(life)", "ev.die", r"line 30.*\n.*write ev.die\(life\)"),
+        ("p.c_revision", "p.c_revison", r"line 28.*\n.*did you mean 'c_revision'"),
+        ("life, REVISED", "life, REVISD", r"line 26.*\n.*did you mean 'REVISED'"),
+        ("set_utility(life, p", "set_utilty(life, p", r"line 27.*\n.*did you mean 'set_utility'"),
+    ],
+)
+def test_a_check_finds_a_typo_in_a_later_event(right, wrong, said):
+    slipped("events", "a_model.py", right, wrong)
+    with pytest.raises(qalyflow.InputError, match=said):
+        typed("check", "a.yaml")
+
+
+@pytest.mark.parametrize(
+    ("typo", "meant"), [("p.c_revison", "c_revision"), ("REVISD", "REVISED"), ("ev.dye", "die")]
+)
+def test_a_typo_that_only_the_compiler_meets_has_its_line(typo, meant):
+    slipped("events", "a_model.py", "ev.die(life)", f"ev.die(life)\n    else:\n        x = {typo}")
+    with pytest.raises(qalyflow.InputError, match=f"line 32.*\n.*did you mean '{meant}'"):
+        qalyflow.run("a.yaml", "deterministic")
+
+
+def test_curves_in_the_wrong_order_get_a_caution(caplog):
+    slipped("survival", "a.yaml", "free: pfs, progressed: os", "free: os, progressed: pfs")
+    typed("check", "a.yaml")
+    assert "the curve of 'progression_free' rises above the next" in caplog.text
+
+
+def test_a_run_says_what_it_shows_and_what_it_left():
+    typed("init", ".")
+    typed("new", "a")
+    drawn = typed("run", "a", "--stage", "probabilistic", "--out", "out")
+    assert "means over the draws" in drawn and "earlier run" not in drawn
+    assert re.search("earlier run: .*draws", typed("run", "a", "--stage", "cohort", "--out", "out"))
 
 
 def test_in_a_project_a_new_study_goes_with_the_others(monkeypatch):

@@ -11,8 +11,9 @@ import click
 from qalyflow import api
 from qalyflow.catalogue import STAGES
 from qalyflow.errors import Place, quoted
+from qalyflow.storage import StoredTables
 from qalyflow.version import VERSION
-from qalyflow.workflow.new_study import FIRST_STAGES, create_study
+from qalyflow.workflow.new_study import FIRST_STAGES, STUDIES, create_study
 from qalyflow.workflow.process import exit_on_error, logged_to
 
 if TYPE_CHECKING:
@@ -20,6 +21,15 @@ if TYPE_CHECKING:
     from qalyflow.study.study import Study
 
 PATH = click.Path(path_type=Path)
+
+
+def _study_file(_: click.Context, __: click.Parameter, path: Path) -> Path:
+    """A study of the project may go by its name, as it does for Snakemake."""
+    named = STUDIES / f"{path}.yaml"
+    return named if named in STUDIES.glob("*.yaml") and not path.is_file() else path
+
+
+STUDY = click.argument("study", type=PATH, callback=_study_file)
 
 
 def _with_settings(command: Callable[..., None]) -> Callable[..., None]:
@@ -65,7 +75,7 @@ def init(folder: Path) -> None:
     from qalyflow.workflow.project import create_project
 
     create_project(folder)
-    click.echo(f"Wrote a project to {folder}. In it, run: snakemake --cores all")
+    click.echo(f"Wrote a project to {folder.absolute()}\nIn it, run: snakemake --cores all")
     click.echo("For a study of your own, run there: qalyflow new NAME --kind markov")
 
 
@@ -78,7 +88,7 @@ def new(name: str, kind: str) -> None:
 
 
 @commands.command()
-@click.argument("study", type=PATH)
+@STUDY
 @_with_settings
 def check(study: Path, settings: tuple[str, ...]) -> None:
     """List every problem of a study and its files."""
@@ -92,7 +102,7 @@ def check(study: Path, settings: tuple[str, ...]) -> None:
 
 
 @commands.command()
-@click.argument("study", type=PATH)
+@STUDY
 @click.option("--stage", required=True, type=click.Choice(list(STAGES)))
 @click.option("--out", required=True, type=PATH, metavar="DIR", help="Where the tables go.")
 @_with_settings
@@ -119,6 +129,10 @@ def run(
     with logged_to(out / f"{stage}.log", f"{study} {stage}"):
         run_stage(checked, stage, out, threads, interpreted)
     click.echo(stage_text(checked, stage, out))
+    if others := [name for name in StoredTables(out) if name not in STAGES[stage].tables]:
+        click.echo(
+            f"Note: {out} also holds tables of an earlier run: {', '.join(others)}", err=True
+        )
 
 
 @commands.command()
@@ -162,7 +176,7 @@ def analyse(
 
 
 @commands.command()
-@click.argument("study", type=PATH)
+@STUDY
 @click.option(
     "--person", "people", type=int, multiple=True, required=True, help="From 0; may be repeated."
 )
@@ -177,7 +191,7 @@ def events(study: Path, people: tuple[int, ...], settings: tuple[str, ...]) -> N
 
 
 @commands.command()
-@click.argument("study", type=PATH)
+@STUDY
 @click.option("--out", required=True, type=PATH, metavar="FILE", help="Such as model.xlsx.")
 @_with_settings
 def export(study: Path, out: Path, settings: tuple[str, ...]) -> None:

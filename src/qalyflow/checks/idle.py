@@ -114,10 +114,10 @@ def _idle_inputs(study: Study, used: set[str], curves: list[str]) -> Iterator[st
     tables = [name for name in study.spec.tables if name not in used]
     for kind, names in (("parameter", unread), ("table", tables), ("curve", curves)):
         if names:
-            verb = f"{kind} {_named(names)} changes" if len(names) == 1 else ""
+            s, verb, them = ("", "changes", "it") if len(names) == 1 else ("s", "change", "them")
             yield (
-                f"The {verb or f'{kind}s {_named(names)} change'} nothing: no formula that is in "
-                "force reads that, in any strategy or scenario. Use it in the model, or remove it."
+                f"The {kind}{s} {_named(names)} {verb} nothing: no formula that is in force reads "
+                f"{them}, in any strategy or scenario. Use {them} in the model, or remove {them}."
             )
 
 

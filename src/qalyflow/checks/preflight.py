@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from qalyflow.catalogue import STAGES, call, needed_by, stages_of
+from qalyflow.checks.first_lives import first_lives_cautions
 from qalyflow.checks.idle import idle_cautions
 from qalyflow.engines.batch import Case
 from qalyflow.engines.build import build_model
@@ -98,7 +99,9 @@ def _cautions(study: Study) -> list[str]:
         with suppress(InputError):
             for text in of(study.patched(changes)):
                 found.setdefault(_without_figures(text), f"In {where}: {text}")
-    return list(dict.fromkeys([*own, *found.values(), *idle_cautions(study)]))
+    return list(
+        dict.fromkeys([*own, *found.values(), *first_lives_cautions(study), *idle_cautions(study)])
+    )
 
 
 def _without_figures(caution: str) -> str:

@@ -15,6 +15,7 @@ from qalyflow.economics.effect_columns import WorkingTables, effect_in, working
 from qalyflow.reports import budget_claims, claims, research_claims
 from qalyflow.reports.claims import Tables
 from qalyflow.reports.look import Look
+from qalyflow.reports.sections import probabilistic
 from qalyflow.reports.sections.decision import finding
 from qalyflow.reports.sections.results import Results
 from qalyflow.reports.terminal_tables import Names, headline_tables
@@ -94,7 +95,7 @@ def _solver(tables: Tables) -> str:
     if claims.notes(tables, "reading"):  # results made elsewhere
         return ""
     if method := claims.notes(tables, "method"):
-        return claims.sentences(claims.COHORT, *method)
+        return claims.sentences(*method)
     return claims.EXACT if claims.has_exact_draws(tables) else claims.SIMULATED
 
 
@@ -107,7 +108,7 @@ def _of_decision(look: Look, tables: Tables, has_distributions: bool) -> Iterato
         yield (
             claims.missing_uncertainty(look, tables, has_distributions)
             or claims.missing_choice_uncertainty(tables)
-            or claims.draws_caveat(tables)
+            or f"These are means over the draws. {probabilistic.finding(look, tables, False)}"
         )
 
 

@@ -15,7 +15,8 @@ from qalyflow.study.variants import cohort_study, cycle_changes
 
 NO_SOLUTION = (
     "This model has no cohort solution: it supplies none, or its attributes, clocks and visit "
-    "counts make too many strata and tunnels. The microsimulation gives its results."
+    "counts make too many strata and tunnels. The deterministic stage gives its results, by"
+    " microsimulation."
 )
 
 

@@ -80,7 +80,10 @@ def _report_and_mend(document: Document, data: Any, error: Any, problems: Proble
         known = known_keys(key[:-1])
         fix = suggest(str(last), known)
         meant = next((name for name in known if f"'{name}'" in fix), None)
-        if given is None:
+        if given is None and str(last).isdecimal():
+            fix = "write the number before it with no comma, and with a point for decimals"
+        elif given is None:
+            fix += "." * (fix[-1] != "?")
             fix += " If a comma has cut a value in two, put the whole value in quotes"
         problems.add(place.error(f"unknown key {quoted(last)}", fix))
         value = parent.pop(last)

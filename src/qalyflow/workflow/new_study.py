@@ -20,7 +20,7 @@ FIRST_STAGES = {
     "events": "deterministic",
 }
 SCHEMA = "study.schema.json"
-_STUDIES = Path("config", "studies")
+STUDIES = Path("config", "studies")
 
 
 def create_study(name: str, kind: str) -> list[str]:
@@ -29,7 +29,7 @@ def create_study(name: str, kind: str) -> list[str]:
 
     _check_name(name)
     project = _project()
-    folder = Path() if project is None else Path(os.path.relpath(project / _STUDIES))
+    folder = Path() if project is None else Path(os.path.relpath(project / STUDIES))
     study, schema = folder / f"{name}.yaml", folder / SCHEMA
     starter = (STARTERS / f"{kind}.yaml").read_text("utf-8").replace("NAME", name)
     files = {study: f"# yaml-language-server: $schema=./{SCHEMA}\n{starter}"}
@@ -63,7 +63,7 @@ def _check_name(name: str) -> None:
 
 def _project() -> Path | None:
     for folder in (Path.cwd(), *Path.cwd().parents):
-        if (folder / "Snakefile").is_file() and (folder / _STUDIES).is_dir():
+        if (folder / "Snakefile").is_file() and (folder / STUDIES).is_dir():
             return folder
     return None
 

@@ -284,7 +284,7 @@ def _find_studies(entries: list[str]) -> dict[str, Path]:
         path = path if path.is_file() else folder / entry
         if not path.is_file():
             known = [file.stem for file in sorted(folder.glob("*.yaml"))]
-            raise CONFIG.error(
+            raise Place(f"{CONFIG} or --config", key="studies").error(
                 f"there is no study {quoted(entry)} in {folder}", suggest(entry, known)
             )
         is_taken = path.stem.casefold() in map(str.casefold, found)  # as most disks see it

@@ -75,9 +75,8 @@ class Progress(logging.Filter):
         wildcards = job.get("wildcards") or {}
         what = " ".join(str(wildcards[key]) for key in ("study", "draws") if key in wildcards)
         count = f"({self._started} of {max(self._total, self._started)})"
-        return " ".join(
-            filter(None, [f"rule {job.get('rule_name')}:", job.get("rule_msg") or what, count])
-        )
+        what = job.get("rule_msg") or what
+        return f"rule {job.get('rule_name')}: {what or 'all studies'} {count}"
 
     def _findings(self) -> list[str]:
         lines = []

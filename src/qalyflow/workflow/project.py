@@ -31,8 +31,8 @@ For a study of your own:
 
 ```sh
 qalyflow new mine --kind markov    # or tree, survival, events
-qalyflow check config/studies/mine.yaml
-qalyflow run config/studies/mine.yaml --stage deterministic --out out/mine
+qalyflow check mine
+qalyflow run mine --stage cohort --out out/mine    # for events, --stage deterministic
 snakemake --cores all --config studies=mine
 ```
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -40,7 +40,7 @@ from qalyflow.study.study import Study
 
 CELLS_AHEAD = 2**15  # people times cycles, worked out at once
 FEW_STRATEGIES = 4  # whose chunk may be longer, for the same memory
-NOTABLY_MISSED = 0.05
+NOTABLY_MISSED = NOTABLY_CAPPED = 0.05
 ROUGH_STRATA = 32  # enough to find errors by
 
 
@@ -150,6 +150,25 @@ class StateModel:
         return []
 
     def cautions(self) -> list[str]:
+        return [*self._of_second_moves(), *self._of_caps()]
+
+    def _of_caps(self) -> Iterator[str]:
+        layers = list(self.study.spec.model.partition)
+        if len(layers) < 2:
+            return
+        pairs = zip(self.study.strategies, self.study.parameters.by_strategy(), strict=True)
+        with suppress(TooLarge):
+            most = {key: self.capped(values, 2, key).max(axis=(1, 2)) for key, values in pairs}
+            key = max(most, key=lambda key: most[key].max())
+            if (share := most[key].max()) >= NOTABLY_CAPPED:
+                state = layers[most[key].argmax()]
+                yield (
+                    f"Under '{key}' the curve of '{state}' rises above the next, and its cap"
+                    f" removes up to {share:.0%} of the cohort. Check the order of the curves, and"
+                    " their fit."
+                )
+
+    def _of_second_moves(self) -> list[str]:
         missed: dict[str, float] = {}
         if sum(state.has_rates for state in self.definition.states) > 1:
             for solution in self._walk_roughly(self.study.parameters.by_strategy()):

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+from qalyflow.engines.python.syntax import assignments, last_name, nodes_of
 from qalyflow.errors import Place, Problems, quoted, suggest
 from qalyflow.study.study import Study
 
@@ -21,8 +22,9 @@ class CategoryUse:
 
 def category_uses(texts: Mapping[Path, bytes]) -> list[CategoryUse]:
     """Of all categories but those that the model itself gives to people."""
-    nodes = [(path, node) for path, text in texts.items() for node in ast.walk(ast.parse(text))]
-    named = {name: label for _, node in nodes for name, label in _assignments(node)}
+    nodes = nodes_of(texts)
+    assigned = (pair for _, node in nodes for pair in assignments(node))
+    named = {name: label for name, value in assigned if (label := _label(value))}
     uses = []
     for path, node in nodes:
         place = Place(str(path), getattr(node, "lineno", None))
@@ -31,11 +33,11 @@ def category_uses(texts: Mapping[Path, bytes]) -> list[CategoryUse]:
         elif isinstance(node, ast.Compare) and len(node.ops) == 1:
             for one, other in ((node.left, *node.comparators), (*node.comparators, node.left)):
                 for item in getattr(other, "elts", [other]):
-                    label = _label(item) or named.get(_last_name(item))
+                    label = _label(item) or named.get(last_name(item))
                     if label and isinstance(one, ast.Attribute):
                         uses.append(CategoryUse(place, label, one.attr))
     handed_out = {
-        _label(part) or named.get(_last_name(part))
+        _label(part) or named.get(last_name(part))
         for _, function in nodes
         if isinstance(function, ast.FunctionDef)
         for value in _stored_values(function)
@@ -51,10 +53,10 @@ def _stored_values(function: ast.FunctionDef) -> Iterator[ast.expr]:
     for node in stores:
         targets = node.targets if isinstance(node, ast.Assign) else []
         if node.value and not (targets and all(isinstance(one, ast.Name) for one in targets)):
-            passed_on |= {_last_name(part) for part in _outcomes(node.value)}
+            passed_on |= {last_name(part) for part in _outcomes(node.value)}
             yield node.value
     for node in stores:
-        if isinstance(node, ast.Assign) and _last_name(node.targets[0]) in passed_on:
+        if isinstance(node, ast.Assign) and last_name(node.targets[0]) in passed_on:
             yield node.value
 
 
@@ -67,23 +69,11 @@ def _outcomes(value: ast.expr) -> list[ast.expr]:
     return [value]
 
 
-def _last_name(node: ast.AST) -> str:
-    return getattr(node, "id", None) or getattr(node, "attr", "")
-
-
 def _label(node: ast.AST) -> str | None:
     match node:
         case ast.Call(func=function, args=[ast.Constant(value=str(label))]):
-            return label if _last_name(function) == "category" else None
+            return label if last_name(function) == "category" else None
     return None
-
-
-def _assignments(node: ast.AST) -> Iterator[tuple[str, str]]:
-    if isinstance(node, ast.Assign):
-        targets, values = (getattr(part, "elts", [part]) for part in (node.targets[0], node.value))
-        for target, value in zip(targets, values, strict=False):
-            if isinstance(target, ast.Name) and (label := _label(value)):
-                yield target.id, label
 
 
 def refuse_unknown_categories(uses: list[CategoryUse], study: Study) -> None:

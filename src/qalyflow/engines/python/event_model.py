@@ -46,6 +46,7 @@ def moves_in(log: np.ndarray) -> Moves:
 class EventRunner(Runner):
     loop = event_loop.run_lives
     lives_at_once = 65_536
+    first_lives = 40
     lanes = 1
     has_comparable_cohort = True
 

@@ -3,24 +3,34 @@
 from __future__ import annotations
 
 import re
+import traceback
 
 from qalyflow import limits
 from qalyflow.engines.compiler.packed import NONE, NUMBER
 from qalyflow.engines.compiler.primitives import Fault
 from qalyflow.engines.python.loading import Source
 from qalyflow.engines.python.records import MissingField
+from qalyflow.engines.python.syntax import last_name, nodes_of
 from qalyflow.engines.seam import Layout
 from qalyflow.errors import InputError, Place, suggest
 from qalyflow.study.curves.values import A_CURVE, YEARS_PAST_HORIZON
 from qalyflow.study.study import Study
 
 INTERPRETED = "`qalyflow run STUDY --stage deterministic --out DIR --interpreted`"
+_UNKNOWN_NAME = (
+    r"Field '(\w+)' was not found|^'(\w+)'$|name '(\w+)' is not defined"
+    r"|^module .* has no attribute '(\w+)'"
+)
 
 
 def explain(error: Exception, study: Study, layout: Layout) -> tuple[str, str]:
     """The problem and the fix, for an error in an interpreted run."""
     if isinstance(error, MissingField):
         return _missing(error.owner, error.field, study)
+    if isinstance(error, NameError | AttributeError) and error.name:
+        known = [name for name in _names_near(error) if not name.startswith("_")]
+        hint = suggest(error.name, known)
+        return f"{type(error).__name__}: {error}", hint if "?" in hint else "correct that line"
     if not isinstance(error, Fault):
         return f"{type(error).__name__}: {error}", "correct that line"
     events, tables = list(layout.events), list(study.inputs.lookups)
@@ -88,6 +98,13 @@ def explain(error: Exception, study: Study, layout: Layout) -> tuple[str, str]:
     )
 
 
+def _names_near(error: NameError | AttributeError) -> list[str]:
+    if isinstance(error, AttributeError):
+        return dir(error.obj)
+    frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
+    return [name for frame in frames[-1:] for name in (*frame.f_locals, *frame.f_globals)]
+
+
 def _missing(owner: str, field: str, study: Study) -> tuple[str, str]:
     if owner == "person":
         study.population.require_readable([field])
@@ -116,12 +133,26 @@ def compile_error(error: Exception, source: Source, study: Study) -> InputError:
     lines = [line.strip() for line in text[:end].splitlines() if line.strip()]
     failed = max((i for i, line in enumerate(lines) if "Failed in nopython" in line), default=-1)
     reason = (lines[failed + 1 :] or [type(error).__name__])[0]
-    if field := re.search(r"Field '(\w+)' was not found", reason):
-        hint = suggest(field[1], [*study.parameters.base, *study.population.attributes])
-        reason = f"no parameter, table, attribute or field is named '{field[1]}'"
-        reason += f"; {hint}" if "?" in hint else ""
+    if unknown := re.search(_UNKNOWN_NAME, reason):
+        return _unknown_name(unknown[unknown.lastindex or 0], place, source, study)
+    if called := re.search(r"No implementation of function Function\(<function (\w+)", reason):
+        reason = f"`{called[1]}` does not take these arguments"
     reason = re.sub(r"Record\(.*", "a record", reason)[:200]
     return place.error(
         f"numba cannot compile this ({reason})",
         f"keep to numbers, arrays, `math` and NumPy here, or run it interpreted with {INTERPRETED}",
+    )
+
+
+def _unknown_name(name: str, place: Place, source: Source, study: Study) -> InputError:
+    nodes = nodes_of(source.code.texts)
+    if not place.line:
+        uses = (Place(str(f), getattr(n, "lineno", None)) for f, n in nodes if last_name(n) == name)
+        place = next(uses, place)
+    known = {*study.parameters.base, *study.inputs.lookups, *study.population.attributes}
+    known |= {last_name(node) for _, node in nodes}
+    hint = suggest(name, sorted(known - {name}))
+    return place.error(
+        f"no parameter, table, attribute, field or other thing is named '{name}'",
+        hint if "?" in hint else f"correct it, or define it here or in {study.document.path}",
     )

@@ -14,8 +14,10 @@ from qalyflow import sources
 from qalyflow.engines.compiler import reach
 from qalyflow.engines.python.category_tests import CategoryUse, category_uses
 from qalyflow.engines.python.declaration import EventModel, PythonModel
+from qalyflow.engines.python.handles import handle_cautions
 from qalyflow.engines.python.imports import OwnCode
 from qalyflow.engines.python.slips import refuse_slips
+from qalyflow.engines.python.syntax import nodes_of
 from qalyflow.engines.python.whole_fields import guard_whole_fields
 from qalyflow.errors import Place
 from qalyflow.tables.categories import ANY_CASE, Coding
@@ -51,7 +53,7 @@ class Source:
     @cached_property
     def names(self) -> set[str] | None:
         """All that its code might read of `p` or `person`; None if it makes up names as it runs."""
-        nodes = [node for text in self.code.texts.values() for node in ast.walk(ast.parse(text))]
+        nodes = [node for _, node in nodes_of(self.code.texts)]
         if any(getattr(node, "id", "") in ("getattr", "vars") for node in nodes):
             return None
         return {node.attr for node in nodes if isinstance(node, ast.Attribute)} | {
@@ -63,6 +65,10 @@ class Source:
     @cached_property
     def category_uses(self) -> list[CategoryUse]:
         return category_uses(self.code.texts)
+
+    @cached_property
+    def cautions(self) -> list[str]:
+        return list(handle_cautions(self.code.texts))
 
     def place_of(self, error: BaseException) -> Place:
         return _place_of(error, self.path, self.files)

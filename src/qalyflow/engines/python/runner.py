@@ -53,6 +53,7 @@ class Runner:
     times: np.ndarray
     has_comparable_cohort: bool
     lives_at_once: int
+    first_lives = 1  # that a check runs interpreted, over all strategies
     lanes: int  # people who run side by side
 
     def __init__(self, study: Study, source: Source, interpreted: bool, unit_utility: bool) -> None:
@@ -158,10 +159,15 @@ class Runner:
             raise self._explained(error).during(f"strategy '{key}'") from None
 
     def rehearse(self, prepared: list[Arm], people: Sequence[People]) -> list[str]:
-        for arm, some in zip(prepared, people, strict=True):
-            outcomes = np.empty((1, len(self.layout.columns)))
-            self._run_arm(arm, _one_of(some, 0), outcomes, detail=False, interpreted=True)
+        self.one_life(prepared, people)
         return list(dict.fromkeys(note for arm in prepared for note in arm.notes))
+
+    def one_life(self, arms: list[Arm], people: Sequence[People]) -> np.ndarray:
+        """The first person's outcomes in each strategy, interpreted."""
+        outcomes = np.empty((len(arms), 1, len(self.layout.columns)))
+        for arm, some, own in zip(arms, people, outcomes, strict=True):
+            self._run_arm(arm, _one_of(some, 0), own, detail=False, interpreted=True)
+        return outcomes[:, 0]
 
     def sets_at_once(self, most_cells: float, varying: Collection[str] = ()) -> int:
         raise NotExact("a cycle model in Python has no exact solution")
@@ -170,7 +176,7 @@ class Runner:
         raise NotImplementedError
 
     def cautions(self) -> list[str]:
-        return []
+        return self.source.cautions
 
     def doubtful_draws(self, values: Mapping[str, Value], strategy: str) -> Iterable[int]:
         outside = np.array(False)

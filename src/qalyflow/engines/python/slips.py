@@ -6,6 +6,7 @@ import ast
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
+from qalyflow.engines.python.syntax import last_name
 from qalyflow.errors import InputError, Place, Problems
 
 
@@ -24,7 +25,7 @@ def refuse_slips(texts: Mapping[Path, bytes], steps: Iterable[str]) -> None:
             if function.name == name and function not in seen:
                 seen.add(function)
                 for node in ast.walk(function):
-                    waiting += [getattr(node, "id", None) or getattr(node, "attr", "")]
+                    waiting += [last_name(node)]
                     for error in _slips(node, file):
                         problems.add(error)
     problems.raise_any()
@@ -41,10 +42,12 @@ def _slips(node: ast.AST, file: Path) -> Iterator[InputError]:
                     f"compare with category({item.value!r}), set at the top of the file, or with "
                     "what `model.event` or `model.state` returned",
                 )
-    if isinstance(node, ast.Name | ast.Attribute) and "random" in (
-        getattr(node, "id", None),
-        getattr(node, "attr", None),
-    ):
+    if isinstance(node, ast.Expr) and last_name(node.value) in ("die", "clear"):
+        yield Place(str(file), node.lineno).error(
+            "this names a function without calling it, which does nothing",
+            f"write {ast.unparse(node)}(life)",
+        )
+    if isinstance(node, ast.expr) and last_name(node) == "random":
         yield Place(str(file), node.lineno).error(
             "these random numbers would differ between runs and between strategies",
             "draw from a stream, as in uniform(life, STREAM)",

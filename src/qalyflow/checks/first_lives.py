@@ -1,0 +1,37 @@
+"""Runs a Python model's first lives interpreted, where a slip shows with its line."""
+
+from __future__ import annotations
+
+import time
+
+import numpy as np
+
+from qalyflow.engines.batch import Case
+from qalyflow.engines.build import build_model
+from qalyflow.engines.python.runner import Runner
+from qalyflow.engines.seam import LIFE_YEARS, QALYS, UNDISCOUNTED
+from qalyflow.study.study import Study
+
+MOST_SECONDS = 2  # for a model whose lives hold very many events
+LEEWAY = 1.05  # a model may count its QALYs and its years at different points of a cycle
+
+
+def first_lives_cautions(study: Study) -> list[str]:
+    model = build_model(study, interpreted=True)
+    if not isinstance(model, Runner):
+        return []
+    case, started = Case(model, study.parameters.by_strategy(), study.population.size), time.time()
+    count = min(max(model.first_lives // len(study.strategies), 1), study.population.size)
+    arms, lives = case.prepared(), []
+    for index in range(count):
+        lives.append(model.one_life(arms, case.draw_people(range(index, index + 1))))
+        if time.time() - started > MOST_SECONDS:
+            break
+    for key, means in zip(study.strategies, np.mean(lives, axis=0), strict=True):
+        qalys, years = means[QALYS + UNDISCOUNTED], means[LIFE_YEARS + UNDISCOUNTED]
+        if qalys > LEEWAY * years + study.timing.times[1]:
+            return [
+                f"Under '{key}' the first people have {qalys:.3g} QALYs in {years:.3g} years of"
+                " life, more than full health gives. Check that each utility is at most 1."
+            ]
+    return []
