@@ -233,3 +233,41 @@ def test_python_that_would_be_silently_wrong(study, tmp_path, line, words):
     body = f"model = CycleModel(fields={{'n': int}})\ndef step(life, person, p):\n    {line}\n"
     (tmp_path / "mine.py").write_text(head + body)
     assert words in refusal(study(model={"python": "mine.py"}))
+
+
+CHANGES_P = """
+import numpy as np
+from qalyflow import events as ev
+
+model = ev.EventModel()
+
+def prepare(p):
+    return {"rates": np.ones(2)}
+
+def init(life, person, p):
+    rates = p.rates
+    if life.person == 70:  # past those whom a check runs
+        CHANGE
+
+def handle(life, person, p, event):
+    pass
+"""
+
+
+@pytest.mark.parametrize(
+    ("change", "interpreted"), [("rates *= 2", False), ("rates *= 2", True), ("p.r = 2", False)]
+)
+def test_a_step_that_changes_p_is_refused(tmp_path, change, interpreted):
+    (tmp_path / "m.py").write_text(CHANGES_P.replace("CHANGE", change))
+    spec = SMALL | {"parameters": {"r": 1}, "population": {"size": 80}, "model": {"python": "m.py"}}
+    (tmp_path / "s.yaml").write_text(json.dumps(spec))
+    with pytest.raises(qalyflow.InputError, match=r"m.py: a step changes p.r(ates)?, but"):
+        qalyflow.run(tmp_path / "s.yaml", "deterministic", interpreted=interpreted)
+
+
+def test_a_helper_whose_name_is_taken_is_named(tmp_path):
+    (tmp_path / "json.py").write_text("UTILITY = 1")
+    (tmp_path / "m.py").write_text("from json import UTILITY")
+    (tmp_path / "s.yaml").write_text(json.dumps(SMALL | {"model": {"python": "m.py"}}))
+    with pytest.raises(qalyflow.InputError, match=r"rename json\.py"):
+        qalyflow.check(tmp_path / "s.yaml")

@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import psutil
 import pytest
@@ -48,6 +49,7 @@ def start_job(tmp_path_factory):
     yield start
     server.stdin.close()
     assert server.wait(10) == 0
+    assert not Path(address).parent.exists()
 
 
 def test_a_worker_has_the_job_s_folder_environment_output_and_status(start_job, tmp_path):
@@ -80,3 +82,11 @@ def test_without_the_warm_process_a_job_does_its_own_work(start_job, tmp_path):
     (tmp_path / "results").mkdir()
     job = start_job("--log", "index.log", "index", folder=tmp_path)
     assert job.wait() == 0 and (tmp_path / "results" / "index.html").is_file()
+
+
+def test_loading_ignores_a_user_s_settings_for_figures(tmp_path):
+    (tmp_path / "matplotlibrc").write_text("text.usetex: True")
+    code = "from qalyflow.workflow.preload import preload; list(preload())"
+    environment = os.environ | {"PATH": ""}  # so that there is no LaTeX
+    done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, env=environment, check=False)
+    assert done.returncode == 0

@@ -133,10 +133,12 @@ def run_chunks(
         return digest(Chunk(case, people, simulated, moments, luck))
 
     keep_freed_memory()  # which halves the time of a state model
+    parts = 2 if detail else 1  # its log of moves grows with the chunk
     tasks = (
-        (case, range(first, min(first + case.model.chunk, case.people)))
+        (case, range(first, min(first + size, case.people)))
         for case in cases
-        for first in range(0, case.people, case.model.chunk)
+        for size in [case.model.chunk // parts]
+        for first in range(0, case.people, size)
     )
     return in_order(run, tasks, threads)
 

@@ -50,9 +50,12 @@ def _use_tables() -> None:
 
 
 def _use_figures() -> None:
+    import matplotlib
     from matplotlib.figure import Figure
 
-    figure = Figure((1, 1))
-    figure.text(0, 0, "a")
-    for kind in ("png", "svg"):
-        figure.savefig(io.BytesIO(), format=kind)
+    with matplotlib.rc_context():
+        matplotlib.rcdefaults()  # a user's own may ask for LaTeX
+        figure = Figure((1, 1))
+        figure.text(0, 0, "a")
+        for kind in ("png", "svg"):
+            figure.savefig(io.BytesIO(), format=kind)

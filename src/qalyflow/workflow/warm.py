@@ -81,6 +81,7 @@ def serve(descriptor: int, preload: Iterator[bool], job: Callable[[], None]) -> 
     if sys.platform != "linux":
         return
     import select
+    from pathlib import Path
 
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     gc.disable()
@@ -88,7 +89,10 @@ def serve(descriptor: int, preload: Iterator[bool], job: Callable[[], None]) -> 
     with socket.socket(fileno=descriptor) as listener:
         while True:
             ready = select.select([sys.stdin, listener], [], [], 0 if is_loading else None)[0]
-            if sys.stdin in ready:
+            if sys.stdin in ready:  # the workflow has ended with no time to clean up
+                with suppress(OSError):
+                    (address := Path(listener.getsockname())).unlink()
+                    address.parent.rmdir()
                 return
             if not ready:
                 is_loading = next(preload, False)

@@ -137,6 +137,8 @@ def compile_error(error: Exception, source: Source, study: Study) -> InputError:
         return _unknown_name(unknown[unknown.lastindex or 0], place, source, study)
     if called := re.search(r"No implementation of function Function\(<function (\w+)", reason):
         reason = f"`{called[1]}` does not take these arguments"
+    if reason == "AssertionError":  # all that numba says of the following
+        reason = "perhaps one name holds both an array of `p` and another array: use its `.copy()`"
     reason = re.sub(r"Record\(.*", "a record", reason)[:200]
     return place.error(
         f"numba cannot compile this ({reason})",

@@ -100,8 +100,13 @@ def _load(path: Path) -> Source:
     try:
         module = own.run()
     except Exception as error:
+        fix = "correct that line"
+        if isinstance(error, ImportError) and error.name:
+            helper = own.root / f"{error.name}.py"
+            if helper.is_file() and helper.absolute() not in map(Path.absolute, own.texts):
+                fix = f"rename {helper.name}, since another module has that name"
         raise _place_of(error, path, own.texts).error(
-            f"the model cannot be imported ({type(error).__name__}: {error})", "correct that line"
+            f"the model cannot be imported ({type(error).__name__}: {error})", fix
         ) from None
     declaration = getattr(module, "model", None)
     if not isinstance(declaration, PythonModel):

@@ -250,13 +250,15 @@ class Runner:
         records = np.zeros((len(arms), -(-some.count // lanes)), person_dtype)
         for own, theirs in zip(records, people, strict=True):
             order = self._fill_records(own, theirs, lanes)
-        if interpreted:
-            return self._interpret(arms[0], life, records[0], buffers)
         dtype = arms[0].record.dtype
         parameters = np.concatenate([arm.record.view(np.uint8) for arm in arms]).view(dtype)
+        if interpreted:
+            rows = self._interpret(arms[0], (life, records[0], parameters), buffers)
+            self._refuse_changed(arms, parameters)
+            return rows
         kernel = _kernel(type(self).loop, self.source, life_dtype, person_dtype, dtype)
         try:
-            return int(kernel(life, records.ravel(), parameters, *buffers))
+            rows = int(kernel(life, records.ravel(), parameters, *buffers))
         except Exception as error:
             if isinstance(error, OSError | InputError):
                 raise
@@ -268,6 +270,20 @@ class Runner:
                     person = _one_of(some, int(index))
                     self.run_loop([arm], settings, [person], True, buffers[0][:1], *buffers[1:])
             raise self._located(error, arm, life) from None
+        self._refuse_changed(arms, parameters)
+        return rows
+
+    def _refuse_changed(self, arms: Sequence[Arm], parameters: np.ndarray) -> None:
+        """The loop had a copy of `p`, in which one person's change would pass to the next."""
+        for arm, after in zip(arms, parameters[:, None], strict=True):
+            if arm.record.view(np.uint8).tobytes() != after.view(np.uint8).tobytes():
+                names = arm.record.dtype.names or ()
+                name = next(n for n in names if arm.record[n].tobytes() != after[n].tobytes())
+                raise Place(str(self.source.path)).error(
+                    f"a step changes p.{name}, but `p` is shared by all people",
+                    "keep a person's own values in the model's `fields`, and change only the"
+                    " `.copy()` of an array",
+                )
 
     def _fill_records(self, records: np.ndarray, people: People, lanes: int) -> np.ndarray:
         """Returns the order in which the people stand."""
@@ -288,8 +304,9 @@ class Runner:
         return False
 
     def _interpret(
-        self, arm: Arm, life: np.ndarray, records: np.ndarray, buffers: Sequence[np.ndarray]
+        self, arm: Arm, records: Sequence[np.ndarray], buffers: Sequence[np.ndarray]
     ) -> int:
+        """`records` are the arrays of `life`, `person` and `p`."""
         loop: Any = type(self).loop
         plain = types.FunctionType(loop.__code__, loop.__globals__ | _loop_steps(self.source))
         views = [ArrayView(b, "row") if b.dtype.names else b for b in buffers]
@@ -299,14 +316,10 @@ class Runner:
                 self.source.code.watched(),
                 self.study.inputs.coding.in_force(),
             ):
-                own = (
-                    ArrayView(life, "life"),
-                    ArrayView(records, "person"),
-                    ArrayView(arm.record, "p"),
-                )
+                own = map(ArrayView, records, ("life", "person", "p"))
                 return int(plain(*own, *views))
         except Exception as error:
-            raise self._located(error, arm, life) from None
+            raise self._located(error, arm, records[0]) from None
 
     def _located(self, error: Exception, arm: Arm, life: np.ndarray) -> InputError:
         person = life[0]["first"] + life[0]["index"]
