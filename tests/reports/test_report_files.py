@@ -13,7 +13,7 @@ from reading import FAULTS, results_of, table_of
 from support import command, states
 
 import qalyflow
-from qalyflow.reports import canvas, excel, fonts
+from qalyflow.reports import excel, figure_files, fonts
 from qalyflow.reports.build import write_external_report, write_stage_report
 from qalyflow.reports.charts import draw_bars
 from qalyflow.reports.document import Figure, Report, Table, numbers, texts
@@ -40,7 +40,7 @@ def test_another_font_draws_what_the_first_lacks(tmp_path):
     families, lacking = fonts.choose_fonts([letter])
     assert not lacking and len(families) == 2
     assert ord(letter) in get_font(fonts._installed()[families[1]]).get_charmap()
-    canvas.save(Figure("f", "", lambda: draw_bars([letter], [1], "x")), tmp_path)
+    figure_files.save(Figure("f", "", lambda: draw_bars([letter], [1], "x")), tmp_path)
     assert families[1] in (tmp_path / "f.svg").read_text("utf-8")
 
 

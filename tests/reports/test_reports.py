@@ -15,7 +15,7 @@ from support import SMALL, command, shipped
 
 import qalyflow
 from qalyflow.catalogue import STAGES, stages_of
-from qalyflow.reports import canvas
+from qalyflow.reports import canvas, figure_files
 from qalyflow.reports.build import stage_report, write_stage_report
 from qalyflow.reports.document import Figure, Number, figures_in, numbers, rounded
 from qalyflow.reports.sections.results import Results
@@ -152,7 +152,7 @@ def test_figures_are_300_dpi_and_the_same_every_time(published, tmp_path):
         for b in stage_report(results, "probabilistic").blocks
         if getattr(b, "name", "") == "04_plane"
     )
-    canvas.save(figure, tmp_path)
+    figure_files.save(figure, tmp_path)
     for name in ("04_plane.svg", "04_plane.png"):
         assert (tmp_path / name).read_bytes() == (folder / "figures" / name).read_bytes()
     assert Image.open(tmp_path / "04_plane.png").info["dpi"] == pytest.approx((300, 300), abs=0.01)

@@ -9,8 +9,9 @@ from pathlib import Path
 
 from qalyflow.catalogue import CALIBRATION, FORMATS, STAGES, WORKBOOK, call, needed_by, stages_of
 from qalyflow.economics.effect_columns import WorkingTables
-from qalyflow.reports.canvas import save
+from qalyflow.reports.canvas import KINDS
 from qalyflow.reports.document import Paragraph, Report, Table, figures_in
+from qalyflow.reports.figure_files import save
 from qalyflow.reports.fonts import font_cautions, texts_in_figure
 from qalyflow.reports.html import write_html
 from qalyflow.reports.look import Look
@@ -34,9 +35,15 @@ def stage_report(results: Results, stage: str) -> Report:
 
 
 def write_stage_report(
-    study: Study, stage: str, data: Path, out: Path, formats: Collection[str] = FORMATS
+    study: Study,
+    stage: str,
+    data: Path,
+    out: Path,
+    formats: Collection[str] = FORMATS,
+    kept: Path | None = None,
 ) -> Study:
-    """`data` and `out` are the study's folders of stored tables and of reports.
+    """`data` and `out` are the study's folders of stored tables and of reports, and `kept` that
+    of its last figures.
 
     Returns the study as it was reported, which is calibrated if the stage's results are.
     """
@@ -44,7 +51,7 @@ def write_stage_report(
         study = study.calibrated(StoredTables(data / STAGES[CALIBRATION].folder))
     results, stem = Results(study, data), STAGES[stage].folder
     report = stage_report(results, stage)
-    written = _write(report, out / stem, formats, own_figures=STAGES[stage].prefix)
+    written = _write(report, out / stem, formats, STAGES[stage].prefix, kept)
     summary_of(results, stage, written).write(out, stage)
     if stage == "publication" and "xlsx" in formats:
         others = [stage_report(results, other) for other in stages_of(study)]
@@ -66,14 +73,16 @@ def write_external_report(
     _write_tables([report], folder / WORKBOOK)
 
 
-def _write(report: Report, stem: Path, formats: Collection[str], own_figures: str) -> Report:
+def _write(
+    report: Report, stem: Path, formats: Collection[str], own_figures: str, kept: Path | None = None
+) -> Report:
     """Figures whose names start with `own_figures` are drawn; another stage's are reused."""
     folder = stem.parent / "figures"
     figures = {figure.name: figure for figure in figures_in(report.blocks)}
     for name, figure in figures.items():
-        drawn = all((folder / f"{name}.{kind}").is_file() for kind in ("png", "svg"))
+        drawn = all((folder / f"{name}.{kind}").is_file() for kind in KINDS)
         if name.startswith(own_figures) or not drawn:
-            save(figure, folder)
+            save(figure, folder, kept)
     for file in [*folder.glob("0[0-9]_*.*"), *folder.glob("0[0-9][a-z]_*.*")]:
         if file.name.startswith(own_figures) and file.stem not in figures:  # out of date
             file.unlink()

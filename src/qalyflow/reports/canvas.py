@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import math
 import struct
 import textwrap
@@ -9,7 +10,6 @@ import unicodedata
 import warnings
 import zlib
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 from typing import Any
 
 import matplotlib
@@ -26,12 +26,12 @@ from qalyflow.reports.document import Figure, Number
 from qalyflow.reports.fonts import choose_fonts
 from qalyflow.reports.look import Look
 from qalyflow.reports.text import printable
-from qalyflow.storage import whole_file
 
 WIDTH = 6.6  # inches: the text of an A4 page
 HALF_WIDTH = 3.2  # of each of two figures side by side
 SMALL_PRINT = 6.5  # points
 PNG_DPI = 300
+KINDS = ("png", "svg")
 INK, FAINT = "#222222", "#999999"
 STYLE: Any = {
     "font.size": 8.5,
@@ -58,14 +58,15 @@ STYLE: Any = {
 }
 
 
-def save(figure: Figure, folder: Path) -> None:
+def render(figure: Figure) -> tuple[dict[str, bytes], bool]:
+    """Its file of each kind, and whether they depend on the fonts that are installed."""
     keep_freed_memory()
     with matplotlib.rc_context(), warnings.catch_warnings():
         matplotlib.rcdefaults()  # a user's own matplotlibrc must not change a report
         matplotlib.rcParams.update(STYLE)
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the report has a caution instead
         drawing = figure.draw()
-        families, _ = choose_fonts(text.get_text() for text in drawing.findobj(Text))
+        families, lacking = choose_fonts(text.get_text() for text in drawing.findobj(Text))
         if len(families) > 1:
             matplotlib.rcParams["font.family"] = [*families, "sans-serif"]
             drawing = figure.draw()
@@ -75,12 +76,9 @@ def save(figure: Figure, folder: Path) -> None:
         if engine := drawing.get_layout_engine():
             engine.execute(drawing)  # once, for both files
             drawing.set_layout_engine(None)
-        with whole_file(folder / f"{figure.name}.png") as partial:
-            partial.write_bytes(_as_png(canvas))
-        with whole_file(folder / f"{figure.name}.svg") as partial:
-            drawing.savefig(
-                partial, format="svg", dpi=200, metadata={"Date": None, "Creator": None}
-            )
+        png, svg = _as_png(canvas), io.BytesIO()
+        drawing.savefig(svg, format="svg", dpi=200, metadata={"Date": None, "Creator": None})
+    return {"png": png, "svg": svg.getvalue()}, len(families) > 1 or bool(lacking)
 
 
 def _as_png(canvas: FigureCanvasAgg) -> bytes:

@@ -10,6 +10,7 @@ DATA, RESULTS = "data_deriv", "results"
 INDEX = f"{RESULTS}/index.html"
 INDEX_RECORD = f"{DATA}/.index.json"
 PARSED = ".snakemake/parsed"
+KEPT_FIGURES = ".snakemake/figures"
 PLANNED = f"{DATA}/.studies"  # the names of the studies in the last run
 
 

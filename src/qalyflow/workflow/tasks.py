@@ -85,7 +85,8 @@ class Tasks:
             ]
             (folder / "figures").mkdir()
             lent = [shutil.copyfile(file, folder / "figures" / file.name) for file in others]
-            study = write_stage_report(self.study, stage, data, folder, formats)
+            kept = Path(paths.KEPT_FIGURES, self.study.name)
+            study = write_stage_report(self.study, stage, data, folder, formats, kept)
             for file in lent:
                 file.unlink()
             if stage == "publication" and "xlsx" in formats:
