@@ -11,6 +11,7 @@ from qalyflow.engines.pairing import Groups
 
 # The products of deviations that are summed: each outcome's square, and cost times QALYs.
 _LEFT, _RIGHT = [0, 1, 2, 0], [0, 1, 2, 1]
+Products = tuple[float, float, float, float]
 
 
 def sum_chunk(outcomes: np.ndarray, means: np.ndarray, products: np.ndarray) -> None:
@@ -22,23 +23,27 @@ def sum_chunk(outcomes: np.ndarray, means: np.ndarray, products: np.ndarray) -> 
         for column in range(0, width, SUM_LANES):
             for i in range(count):
                 add_difference(sums, column, own, i * width + column, column)
-        for paired in range(2 if strategy else 1):
-            centre_cost = own[0, 0] + sums[0] / count - paired * means[0, 0]
-            centre_qalys = own[0, 1] + sums[1] / count - paired * means[0, 1]
-            centre_years = own[0, 2] + sums[2] / count - paired * means[0, 2]
-            a = b = c = d = 0.0
-            for i in range(count):
-                cost = own[i, 0] - paired * comparator[i, 0] - centre_cost
-                qalys = own[i, 1] - paired * comparator[i, 1] - centre_qalys
-                years = own[i, 2] - paired * comparator[i, 2] - centre_years
-                a += cost * cost
-                b += qalys * qalys
-                c += years * years
-                d += cost * qalys
-            for index, total in enumerate((a, b, c, d)):
-                products[paired, strategy, index] = total
+        cost_mean, qalys_mean = own[0, 0] + sums[0] / count, own[0, 1] + sums[1] / count
+        years_mean, paired = own[0, 2] + sums[2] / count, min(strategy, 1)
+        cost_gap, qalys_gap = cost_mean - means[0, 0], qalys_mean - means[0, 1]
+        years_gap = years_mean - means[0, 2]
+        alone = beside = (0.0, 0.0, 0.0, 0.0)
+        for i in range(count):
+            cost, qalys, years = own[i, 0], own[i, 1], own[i, 2]
+            alone = _with(alone, cost - cost_mean, qalys - qalys_mean, years - years_mean)
+            if paired:
+                cost, qalys = cost - comparator[i, 0], qalys - comparator[i, 1]
+                years -= comparator[i, 2]
+                beside = _with(beside, cost - cost_gap, qalys - qalys_gap, years - years_gap)
+        for index in range(4):
+            products[0, strategy, index], products[1, strategy, index] = alone[index], beside[index]
         for column in range(width):
             sums[column] = own[0, column] + sums[column] / count
+
+
+def _with(products: Products, cost: float, qalys: float, years: float) -> Products:
+    a, b, c, d = products
+    return a + cost * cost, b + qalys * qalys, c + years * years, d + cost * qalys
 
 
 def sum_gaps(

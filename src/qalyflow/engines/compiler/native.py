@@ -18,7 +18,7 @@ from qalyflow.engines.compiler import primitives
 from qalyflow.engines.compiler.primitives import (
     BOUND_LANES,
     CACHE_LINE,
-    MASK_LANES,
+    LIST_LANES,
     SUM_LANES,
     Fault,
 )
@@ -112,6 +112,13 @@ class _Code:
     def number(self, argument: int, kind: Any = types.int64) -> Any:
         return self.context.cast(self.builder, self.values[argument], self.kinds[argument], kind)
 
+    def repeated(self, argument: int, lanes: int) -> Any:
+        value = self.number(argument, types.int32)
+        vector = ir.Constant(ir.VectorType(value.type, lanes), None)
+        for lane in range(lanes):
+            vector = self.builder.insert_element(vector, value, value.type(lane))
+        return vector
+
     def pointer(self, array: int, index: int, lanes: int) -> Any:
         kind = self.kinds[array]
         data = self.context.make_array(kind)(self.context, self.builder, self.values[array]).data
@@ -157,10 +164,21 @@ def _lane(code: _Code) -> Any:
     return code.builder.bitcast(shifted, code.values[0].type)
 
 
-@_implements(primitives.mask_below, lambda left, i, right, j: types.int64)
-def _mask_below(code: _Code) -> Any:
-    below = code.builder.icmp_signed("<", code.load(0, 1, MASK_LANES), code.load(2, 3, MASK_LANES))
-    return code.builder.bitcast(below, ir.IntType(MASK_LANES))
+@_implements(primitives.list_below, lambda left, i, right, j, listed: types.int64)
+def _list_below(code: _Code) -> Any:
+    builder, left, right = code.builder, code.load(0, 1, LIST_LANES), code.load(2, 3, LIST_LANES)
+    bits = builder.bitcast(builder.icmp_signed("<", left, right), ir.IntType(LIST_LANES))
+    mask, row = builder.zext(bits, ir.IntType(64)), ir.VectorType(ir.IntType(8), LIST_LANES)
+    set_bits_first = [
+        row(sorted(range(LIST_LANES), key=lambda n: not pattern >> n & 1))
+        for pattern in range(2**LIST_LANES)
+    ]
+    table = ir.Constant.literal_array(set_bits_first)
+    start = code.context.insert_unique_const(builder.module, ".set_bits_first", table)
+    lanes = builder.zext(builder.load(builder.gep(start, [mask.type(0), mask])), left.type)
+    found = builder.add(lanes, code.repeated(1, LIST_LANES))
+    builder.store(found, code.pointer(2, 4, LIST_LANES), align=4)
+    return builder.ctpop(mask)
 
 
 @_implements(primitives.lowest_bit, lambda mask: types.int64)
@@ -170,14 +188,8 @@ def _lowest_bit(code: _Code) -> Any:
 
 @_implements(primitives.count_at_most, lambda bounds, start, value: types.int64)
 def _count_at_most(code: _Code) -> Any:
-    builder, bounds, value = (
-        code.builder,
-        code.load(0, 1, BOUND_LANES),
-        code.number(2, types.int32),
-    )
-    repeated = ir.Constant(bounds.type, None)
-    for lane in range(BOUND_LANES):
-        repeated = builder.insert_element(repeated, value, ir.IntType(32)(lane))
+    builder, bounds = code.builder, code.load(0, 1, BOUND_LANES)
+    repeated = code.repeated(2, BOUND_LANES)
     mask = builder.bitcast(builder.icmp_signed("<=", bounds, repeated), ir.IntType(BOUND_LANES))
     return builder.ctpop(builder.zext(mask, ir.IntType(64)))
 

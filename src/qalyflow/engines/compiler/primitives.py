@@ -11,7 +11,7 @@ import numpy as np
 Step = TypeVar("Step", bound=Callable[..., Any])
 
 # How many entries each vector operation below takes at once.
-MASK_LANES, BOUND_LANES, SUM_LANES = 64, 4, 8
+LIST_LANES, BOUND_LANES, SUM_LANES = 8, 4, 8
 CACHE_LINE = 64
 
 
@@ -73,9 +73,14 @@ def lane(block: Any, index: int) -> Any:
     return block
 
 
-def mask_below(left: np.ndarray, i: int, right: np.ndarray, j: int) -> int:
-    """Bit n is set where left[i + n] < right[j + n]."""
-    return sum(1 << n for n in range(MASK_LANES) if left[i + n] < right[j + n])
+def list_below(left: np.ndarray, i: int, right: np.ndarray, j: int, listed: int) -> int:
+    """Puts each i + n with left[i + n] < right[j + n] in right[listed:], and counts them.
+
+    Compiled, it has no branch, and so always overwrites a whole vector there.
+    """
+    found = [i + n for n in range(LIST_LANES) if left[i + n] < right[j + n]]
+    right[listed : listed + len(found)] = found
+    return len(found)
 
 
 def lowest_bit(mask: int) -> int:

@@ -52,6 +52,10 @@ class Program:
     # With their states. The step adds up each one's amounts in its own entry of `accrual`.
     rewards: list[tuple[int, Reward]] = field(default_factory=list)
 
+    @property
+    def reads_luck(self) -> bool:
+        return _UNIFORM in self.source
+
 
 class Writer:
     def __init__(self, definition: StateDefinition, axes: Axes, columns: Columns) -> None:

@@ -21,13 +21,12 @@ from numpy import uint64 as at  # an unsigned index spares the test for a negati
 
 from qalyflow.engines.compiler.primitives import (
     BOUND_LANES,
-    MASK_LANES,
+    LIST_LANES,
     SUM_LANES,
     add_difference,
     copy_lanes,
     count_at_most,
-    lowest_bit,
-    mask_below,
+    list_below,
 )
 from qalyflow.engines.streams import words
 
@@ -42,7 +41,9 @@ EDGE, ROW, STRATUM, LIMIT, LUCK, MOVERS, PLACE, ENTERED, COUNTERS = range(0, 9 *
 # Random words and their thresholds are shifted into int32. No word is CERTAIN, so all are below.
 NEVER, CERTAIN = -(2**31), 2**31 - 1
 # The entries of `settings`. For each state follows whether it has a personal step.
-SEED, DRAW, FIRST_PERSON, STREAM, CLOCKS, PLAIN, VARYING, ANY_PERSONAL, PERSONAL = range(9)
+SEED, DRAW, FIRST_PERSON, STREAM, CLOCKS, PLAIN, VARYING, ANY_PERSONAL, OWN_LUCK, PERSONAL = range(
+    10
+)
 
 
 def simulate(
@@ -83,10 +84,11 @@ def simulate(
                 if k == 0:
                     begin(edges, rewards[s, 0], start[s], first, totals, block, members[s])
                 own_luck = luck[k % 4 * BLOCK :]
-                if settings[ANY_PERSONAL]:
+                if settings[OWN_LUCK]:
                     for i in range(BLOCK):
                         block[LUCK + i] = own_luck[i]
                     own_luck = block[LUCK:]
+                if settings[ANY_PERSONAL]:
                     moved = count if k == 0 else status[s, 3]
                     update_history(settings, edges, counted, k, block, members[s], moved)
                     for state in range(members.shape[1]):
@@ -159,12 +161,8 @@ def _shifted(word: int) -> int:
 
 def list_movers(luck: np.ndarray, block: np.ndarray) -> int:
     moving = 0
-    for first in range(0, BLOCK, MASK_LANES):
-        mask = mask_below(luck, first, block, LIMIT + first)
-        while mask:
-            block[at(MOVERS + moving)] = first + lowest_bit(mask)
-            moving += 1
-            mask &= mask - 1
+    for first in range(0, BLOCK, LIST_LANES):
+        moving += list_below(luck, first, block, LIMIT + first, MOVERS + moving)
     return moving
 
 

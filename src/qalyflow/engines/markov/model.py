@@ -198,6 +198,7 @@ class StateModel:
         settings = [self.study.spec.seed, people[0].draw, people[0].first, stream_id("transitions")]
         settings += [len(self.definition.clocks), tabulator.is_plain]
         settings += [tables.ceilings is not tables.leave, tabulator.any_personal]
+        settings += [tabulator.program.reads_luck]
         settings += [plan.is_personal for plan in tabulator.plans]
         start = np.empty((strategies, 2, count), np.int32)
         rows = len(tabulator.program.personal) + len(tabulator.program.timed) * (cycles + 1)

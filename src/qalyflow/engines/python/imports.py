@@ -25,6 +25,7 @@ from qalyflow.sources import PACKAGE, Loaded
 _SYSTEM = ("/dev/", "/proc/", "/sys/", "/etc/", "/usr/share/")
 _READ_BY_COMPILED_CODE = (".parquet", ".feather", ".arrow", ".h5", ".hdf5", ".nc", ".rds", ".rdata")
 _WRITES_SUCH_FILES = re.compile(rb"\.(to_(parquet|feather|hdf|netcdf)|write_\w+|create_dataset)\(")
+_PACKAGES = f"{os.sep}site-packages{os.sep}"
 _LISTERS = ("glob", "pathlib", "os")
 _running = threading.local()
 _one_model = threading.RLock()  # sys.modules can hold the helpers of only one at a time
@@ -119,11 +120,14 @@ class OwnCode:
 
     def _replaceable_modules(self) -> list[str]:
         """All that might be the author's. A package with compiled parts cannot load twice."""
+        top = self.package.partition(".")[0]
         files = {
             name: file
             for name, module in list(sys.modules.items())
             if isinstance(module, ModuleType) and not name.startswith(("__", "qalyflow"))
-            if isinstance(file := vars(module).get("__file__"), str) and self.owns(Path(file))
+            if isinstance(file := vars(module).get("__file__"), str)
+            if _PACKAGES not in file or (top and top in file)  # a quick test first, of thousands
+            if self.owns(Path(file))
         }
         compiled = {name.partition(".")[0] for name, file in files.items() if file[-3:] != ".py"}
         own = {name for name in files if name.partition(".")[0] not in compiled}

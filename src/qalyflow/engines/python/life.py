@@ -31,6 +31,8 @@ Fields = list[tuple[str, str, int | None]]  # name, type, and the length if it i
 GROUP = 16
 SHARED = 64  # how many of a person's numbers are in the first tiles
 BUFFER = (SHARED + 4) * GROUP
+_SPARE_BITS = np.uint64(52 - 32)
+_ONE_AND_A_HALF_STEP = np.float64(1 + to_uniform(0)).view(np.uint64)
 _LOG_OF_NOBODY = -699.0  # a curve's table levels off just below this
 
 
@@ -117,12 +119,17 @@ def _fill_tile(life: Life, stream: int, used: int) -> None:
     start = BUFFER * stream + min(used, SHARED) * group
     for j in range(group):
         a, b, c, d = words(seed, draw, first + shared * j, name, (used >> 2) + (1 - shared) * j)
-        life.uniforms[at(start + j), 0] = to_uniform(np.int64(a))
-        life.uniforms[at(start + j + group), 0] = to_uniform(np.int64(b))
-        life.uniforms[at(start + j + 2 * group), 0] = to_uniform(np.int64(c))
-        life.uniforms[at(start + j + 3 * group), 0] = to_uniform(np.int64(d))
+        life.uniforms[at(start + j), 0] = _as_uniform(a)
+        life.uniforms[at(start + j + group), 0] = _as_uniform(b)
+        life.uniforms[at(start + j + 2 * group), 0] = _as_uniform(c)
+        life.uniforms[at(start + j + 3 * group), 0] = _as_uniform(d)
     for j in range(4 * group):
         life.hazards[at(start + j), 0] = minus_log(life.uniforms[at(start + j), 0])
+
+
+def _as_uniform(word: Any) -> float:
+    """`to_uniform`, bit for bit. Only AVX-512 turns a vector of integers into floats."""
+    return np.uint64(_ONE_AND_A_HALF_STEP | word << _SPARE_BITS).view(np.float64) - 1.0
 
 
 def uniform(life: Life, stream: int) -> float:
