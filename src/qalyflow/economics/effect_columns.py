@@ -97,8 +97,13 @@ class WorkingTables(StoredTables):
         super().__init__(folder)
         self.effect = effect
 
+    def input_hash(self, name: str) -> str:
+        return str(super()._load(name).attrs["input_hash"])
+
     def _load(self, name: str) -> pd.DataFrame:
-        return working(name, super()._load(name), self.effect)
+        rows = super()._load(name)
+        rows.attrs = {}  # pandas would copy them at every step, a tenth of a report's work
+        return working(name, rows, self.effect)
 
 
 def working(name: str, rows: pd.DataFrame, effect: Effect) -> pd.DataFrame:

@@ -95,7 +95,7 @@ def opened(
         n: WorkingTables((data or folder) / STAGES[n].folder, study.effect)
         for n in needed_by(study, stage)
     }
-    built_on = [tables[STAGES[n].tables[0]].attrs["input_hash"] for n, tables in needed.items()]
+    built_on = [tables.input_hash(STAGES[n].tables[0]) for n, tables in needed.items()]
     if stage == SHARDS:  # they are work in progress, and are translated once they are merged
         writer = TableWriter(folder, study.spec.seed)
     else:

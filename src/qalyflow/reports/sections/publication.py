@@ -187,7 +187,7 @@ def _provenance(results: Results) -> Table:
         ("univariate", "runs"),
         ("scenarios", "runs"),
     ):
-        rows[f"Hash of the {stage} stage's inputs"] = results[stage][table].attrs["input_hash"]
+        rows[f"Hash of the {stage} stage's inputs"] = results[stage].input_hash(table)
     columns = [texts("Item", rows), texts("Value", rows.values())]
     note = (
         "A stage's hash covers the parts of the study file that it reads, every file and model"

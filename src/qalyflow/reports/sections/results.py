@@ -42,7 +42,7 @@ class Results:
             for name, stage in STAGES.items()
         }
 
-    def __getitem__(self, stage: str) -> Tables:
+    def __getitem__(self, stage: str) -> WorkingTables:
         return self._stages[stage]
 
     def people(self, asked: int | None) -> str:
