@@ -12,6 +12,7 @@ from support import ROOT
 
 import qalyflow
 from qalyflow.catalogue import STAGES
+from qalyflow.checks.preflight import check_study
 from qalyflow.cli import commands
 from qalyflow.reports.document import Table, numbers, texts
 from qalyflow.reports.terminal_tables import HEADLINES
@@ -179,3 +180,31 @@ def test_a_wide_table_is_split_and_no_number_is_broken():
     text = as_text(Table("", "Wide", [texts("Name", ["治療\x1b" * 30]), *columns]), 60)
     assert text.count("-1,234,568 (89)") == 8 and text.count("Name") > 1 and "\x1b" not in text
     assert all(len(line) + len(re.findall("[治療]", line)) <= 60 for line in text.splitlines())
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "is_doubted"),
+    [
+        (", qalys: 0.9", "", True),
+        ("qalys: 0.9", "qalys: 0", False),
+        (
+            "rest, qalys: 0.9}\n      not_cured:",
+            "rest}\n      not_cured:\n        qalys: -1",
+            False,
+        ),
+    ],
+)
+def test_a_path_whose_qalys_were_forgotten_earns_a_caution(right, wrong, is_doubted):
+    typed("new", "a", "--kind", "tree")
+    Path("a.yaml").write_text(Path("a.yaml").read_text().replace(right, wrong))
+    cautions = check_study(Path("a.yaml")).cautions
+    assert ["branches.cured: this path has no `qalys`" in c for c in cautions] == [
+        True
+    ] * is_doubted
+
+
+def test_a_study_goes_by_its_name_and_a_near_one_is_suggested():
+    typed("new", "kidney", "--kind", "tree")
+    assert "no problems found" in typed("check", "kidney")
+    with pytest.raises(qalyflow.InputError, match="did you mean 'kidney'"):
+        typed("check", "kidny")

@@ -10,7 +10,7 @@ import click
 
 from qalyflow import api
 from qalyflow.catalogue import STAGES
-from qalyflow.errors import Place, quoted
+from qalyflow.errors import Place, quoted, suggest
 from qalyflow.storage import StoredTables
 from qalyflow.version import VERSION
 from qalyflow.workflow.new_study import FIRST_STAGES, STUDIES, create_study
@@ -25,8 +25,16 @@ PATH = click.Path(path_type=Path)
 
 def _study_file(_: click.Context, __: click.Parameter, path: Path) -> Path:
     """A study of the project may go by its name, as it does for Snakemake."""
-    named = STUDIES / f"{path}.yaml"
-    return named if named in STUDIES.glob("*.yaml") and not path.is_file() else path
+    if path.is_file() or path.suffix or len(path.parts) != 1:
+        return path
+    known = {file.stem: file for folder in (Path(), STUDIES) for file in folder.glob("*.yaml")}
+    if path.name in known or (path.exists() and not path.is_dir()):
+        return known.get(path.name, path)
+    hint = suggest(path.name, sorted(known))
+    raise Place(path.name).error(
+        f"no study of this name is here or in {STUDIES}",
+        hint if "?" in hint else "give its file's path, or run this in the project's top folder",
+    )
 
 
 STUDY = click.argument("study", type=PATH, callback=_study_file)
@@ -129,6 +137,7 @@ def run(
     with logged_to(out / f"{stage}.log", f"{study} {stage}"):
         run_stage(checked, stage, out, threads, interpreted)
     click.echo(stage_text(checked, stage, out))
+    click.echo(f"\nAll tables are in {out}", err=True)
     if others := [name for name in StoredTables(out) if name not in STAGES[stage].tables]:
         click.echo(
             f"Note: {out} also holds tables of an earlier run: {', '.join(others)}", err=True

@@ -159,6 +159,8 @@ class Situation:
                 return self._missing(term)
             if value < LEAST or (value > MOST and not are_rates):
                 fix = "keep it from 0 to 1; for a yearly rate r write prob(r), or use `rates`"
+                if 1 < value <= 100 and term.expr.op == "number":
+                    fix += f"; for a percentage write {value:g}%"
                 error = term.place.error(
                     f"{term.what} is {value:.6g}{self._when()}",
                     "keep it at 0 or more" if are_rates else fix,

@@ -46,6 +46,7 @@ class Panel:
     unordered: bool = False  # categories, which no line should join
     steps: bool = False
     marks: Sequence[float] = field(default_factory=tuple)  # x values to mark with a line
+    level: float | None = None  # a y value to mark with a faint one
 
 
 def xy(table: pd.DataFrame, x: str, y: str, error: str | None = None) -> pd.DataFrame:
@@ -125,12 +126,14 @@ def _draw(axes: Axes, look: Look, panel: Panel) -> None:
         axes.plot(own["x"], own["y"], color=INK, linewidth=0.7, linestyle=(0, (3, 3)))
     for mark in panel.marks:
         axes.axvline(mark, color=INK, linewidth=0.8, linestyle="--")
+    if panel.level is not None:
+        axes.axhline(panel.level, color=FAINT, linewidth=0.7)
     values = rows["y"].to_numpy(float)
     axes.yaxis.set_major_formatter(Ticks(panel.percent))
     if (values < 0).any() and (values > 0).any():
         axes.axhline(0, color=FAINT, linewidth=0.7)
     elif panel.from_zero and not (values < 0).any():
-        top = axes.get_ylim()[1] if np.nansum(values) else 1.0
+        top = max(axes.get_ylim()[1], 1.04 * axes.dataLim.y1) if np.nansum(values) else 1.0
         axes.set_ylim(-0.02 * top, top)  # so that a line at 0 shows above the axis
 
 

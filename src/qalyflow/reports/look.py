@@ -49,6 +49,7 @@ class Look:
     willingness_to_pay: float
     effect: Effect = IN_QALYS
     excluded: tuple[str, ...] = ()  # the cost categories outside the perspective
+    discounted: str = "discounted "  # before an outcome's name, unless nothing is
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "strategies", distinct(self.strategies))

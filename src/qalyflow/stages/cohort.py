@@ -14,9 +14,8 @@ from qalyflow.running.tree import tree_tables
 from qalyflow.study.variants import cohort_study, cycle_changes
 
 NO_SOLUTION = (
-    "This model has no cohort solution: it supplies none, or its attributes, clocks and visit "
-    "counts make too many strata and tunnels. The deterministic stage gives its results, by"
-    " microsimulation."
+    "This model has no cohort solution: in Python it supplies none, or its people differ in too "
+    "many ways to be solved exactly. The deterministic stage gives its results, by microsimulation."
 )
 
 

@@ -205,7 +205,8 @@ class Discounting:
         for rate in rates:
             if not (-1 < rate <= 1 and rate * self._period > -1):
                 raise self._place.error(
-                    f"a yearly discount rate of {rate:g} is {100 * rate:g}%", "write 0.03 or 3%"
+                    f"a yearly discount rate of {rate:g} is {100 * rate:g}%",
+                    f"for {rate:g}%, write {rate / 100:g} or {rate:g}%",
                 )
         curve = Curve(self.starts, np.log1p(np.array(rates) * self._period) / self._period)
         self._last = read, curve

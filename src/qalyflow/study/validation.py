@@ -110,6 +110,8 @@ def _report_and_mend(document: Document, data: Any, error: Any, problems: Proble
     else:
         problem = "this has no value" if given is None else f"{quoted(given)} does not fit here"
         fix = f"write {_WANTED.get(kind, error['msg'].lower())}"
+        if kind.startswith("bool") and last == "dead":
+            fix += ". If this is a move to the state `dead`, indent it below `to` or `rates`"
         cut_number = given is None and str(last).isdecimal()
         problems.add(place.error(problem, fix + ", with no comma between thousands" * cut_number))
     if isinstance(parent, dict):

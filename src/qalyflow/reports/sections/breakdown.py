@@ -10,7 +10,7 @@ import pandas as pd
 from qalyflow.catalogue import TREE_STATE
 from qalyflow.reports.charts import draw_by_strategy
 from qalyflow.reports.document import Block, Column, Figure, Table, numbers, texts
-from qalyflow.reports.look import Look
+from qalyflow.reports.look import Look, sentence_case
 from qalyflow.reports.sections.results import Tables, labels, people_noun
 from qalyflow.reports.text import distinct
 
@@ -106,7 +106,7 @@ def cost_blocks(look: Look, tables: Tables, number: str, figure: bool = True) ->
     )
     rows = rows if len(rows) > len(parts) else rows.T
     title = "Strategy" if len(summary) > len(parts) else "Category"
-    caption = look.in_money("Discounted cost per person by category") + "."
+    caption = look.in_money(sentence_case(f"{look.discounted}cost per person by category")) + "."
     digits = 3 if rows.abs().max(axis=None) < 100 else -9
     columns = [texts(title, rows.index), *(numbers(str(n), rows[n], digits=digits) for n in rows)]
     yield Table(

@@ -133,7 +133,7 @@ def _spread_blocks(look: Look, tables: Tables) -> Iterator[Block]:
         for name in ("cost", *look.effects)
     ]
     caption = (
-        f"Densities of discounted {look.cost_with('and')} per person, up to "
+        f"Densities of {look.discounted}{look.cost_with('and')} per person, up to "
         f"{'their 99.5th percentiles' if look.has_effect else 'the 99.5th percentile'}."
     )
     yield Figure(
@@ -145,7 +145,7 @@ def _spread_blocks(look: Look, tables: Tables) -> Iterator[Block]:
     keys = [texts("Outcome", map(look.title, spread["measure"])), look.names(spread["strategy"])]
     yield Table(
         "03 Spread",
-        f"The spread of discounted outcomes between {people_noun(tables)}.",
+        f"The spread of {look.discounted}outcomes between {people_noun(tables)}.",
         [*keys, *(_by_row(look, title, spread, column) for column, title in titles.items())],
         f"From {spread['people'].iloc[0]:,} {people_noun(tables)}, taken evenly from the run.",
     )

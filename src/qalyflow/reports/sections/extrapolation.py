@@ -71,7 +71,7 @@ def _ratio_blocks(study: Study, look: Look, courses: pd.DataFrame, number: str) 
         rows = hazard_ratios(look, course)
         if ((rows["y"] - 1).abs() > 1e-9).any():
             title = study.spec.curves[str(name)].label or str(name)
-            panels.append(Panel(title, rows, "Years", marks=ends))
+            panels.append(Panel(title, rows, "Years", marks=ends, level=1))
     if panels:
         caption = (
             f"The hazard ratio against {look.comparator} over time, as the curves imply it"

@@ -21,10 +21,10 @@ from qalyflow.reports.sections import (
     curve_methods,
     parameters,
     probabilistic,
-    tree_methods,
 )
 from qalyflow.reports.sections.results import (
     Results,
+    is_discounted,
     labels,
     notes,
     people_noun,
@@ -183,7 +183,7 @@ def _discounting(results: Results) -> str:
             for start, rate in steps
         )
 
-    if study.spec.model.is_tree_alone and not tree_methods.has_times(study.spec.model):
+    if not is_discounted(study):
         return "Nothing is discounted."
     compounded = ", compounded each cycle" * (study.spec.discount.compounding == "per_cycle")
     effects = "QALYs and life years" if study.effect.is_qalys else "health outcomes"

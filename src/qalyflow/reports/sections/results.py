@@ -11,15 +11,34 @@ from qalyflow.reports.claims import Tables, missing_uncertainty, notes, sentence
 from qalyflow.reports.document import Paragraph
 from qalyflow.reports.look import Look, counted, listed, sentence_case
 from qalyflow.reports.text import distinct
+from qalyflow.study.schema import Node
 from qalyflow.study.study import Study
 
 __all__ = ["Results", "Tables", "caution_blocks", "labels", "notes", "people_noun"]
 
 
+def is_discounted(study: Study) -> bool:
+    """All but a tree alone that gives no times."""
+
+    def is_timed(node: Node) -> bool:
+        return node.time is not None or any(map(is_timed, node.branches.values()))
+
+    model = study.spec.model
+    trees = (tree for tree in (model.tree, *model.trees.values()) if tree)
+    return not model.is_tree_alone or any(map(is_timed, trees))
+
+
 def look_of(study: Study) -> Look:
     spec = study.spec
     excluded = tuple(spec.perspective.excludes)
-    return Look(study.strategies, spec.currency, study.willingness_to_pay, study.effect, excluded)
+    return Look(
+        study.strategies,
+        spec.currency,
+        study.willingness_to_pay,
+        study.effect,
+        excluded,
+        "discounted " * is_discounted(study),
+    )
 
 
 def perspective_words(label: str, excludes: list[str]) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 
 from qalyflow.reports.document import Block, Table, texts
 from qalyflow.reports.sections.results import Results
-from qalyflow.study.schema import Model, Node
+from qalyflow.study.schema import Node
 
 START = "Start"
 Row = tuple[str, str, Node]  # whose tree it is, the route to a node, and that node
@@ -38,13 +38,6 @@ def blocks(results: Results) -> Iterator[Block]:
             " discounted as entry costs are. Those whose path names no state stay where they are."
         )
         yield _table("07 Branches", "What can happen in a cycle, by state.", "State", rows, note)
-
-
-def has_times(model: Model) -> bool:
-    def is_timed(node: Node) -> bool:
-        return node.time is not None or any(map(is_timed, node.branches.values()))
-
-    return any(is_timed(tree) for tree in (model.tree, *model.trees.values()) if tree)
 
 
 def _below(owner: str, fork: Node, before: str = "") -> Iterator[Row]:

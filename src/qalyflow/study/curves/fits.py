@@ -67,7 +67,8 @@ def with_fits(
                         "this names a coefficient of a fit", "remove its value, or rename it"
                     )
                 logged = "log " * (one in FAMILIES[family].logged)
-                label = f"{FAMILIES[family].label} of {curve.fit}, {own or 'joint'}: {logged}{one}"
+                what = logged + re.sub("^arm:", "effect of the arm ", one)
+                label = f"{FAMILIES[family].label} of {curve.fit}, {own or 'joint'}: {what}"
                 words = {"label": given.label or label, "source": given.source or "Fitted"}
                 parameters[parameter] = given.model_copy(update={"value": repr(value), **words})
             rows = [

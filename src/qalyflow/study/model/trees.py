@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
@@ -14,6 +15,7 @@ from qalyflow.study.model.amounts import read_amounts
 from qalyflow.study.model.definition import Fork, Node, State, Term, Tree
 from qalyflow.study.model.nodes import ONE, ZERO, check_size, joined, read_fork, scaled
 from qalyflow.study.model.settings import Setting
+from qalyflow.study.valuation import LIFE_YEARS, QALYS
 
 if TYPE_CHECKING:
     from qalyflow.study.model.states import StateReader
@@ -62,6 +64,9 @@ class _TreeReader:
                 place.error("everyone passes the root", "move its probability to a branch")
             )
         self._add(root, self.key, "", -1, ONE, self.reader.settings.first)
+        if not self.reader.names:
+            for outcome in (QALYS, LIFE_YEARS):
+                self._doubt_omissions(root, outcome)
         return Tree(tuple(self.nodes), tuple(self.forks))
 
     def _term(self, setting: Setting, time: Expr, text: str, what: str, place: Place) -> Term:
@@ -126,3 +131,26 @@ class _TreeReader:
                 "this path leads to no state, so nothing more happens to its people, as if they"
                 " had died. Give it a `state`",
             )
+
+    def _doubt_omissions(self, root: schema.Node, outcome: str) -> None:
+        """Where most paths have such an amount and none is a loss, one without was forgotten."""
+        paths = dict(_amounts_by_path(root, self.key, outcome))
+        bare = [key for key, amounts in paths.items() if not amounts]
+        has_losses = any(text.startswith("-") for amounts in paths.values() for text in amounts)
+        for key in bare if 2 * len(bare) <= len(paths) and not has_losses else ():
+            self.reader.inputs.caution(
+                self.reader.place(*key),
+                f"this path has no `{outcome}`, though others do, so it counts as 0. Give its"
+                f" amount, or write `{outcome}: 0`",
+            )
+
+
+def _amounts_by_path(
+    node: schema.Node, key: tuple[str, ...], outcome: str, above: tuple[str, ...] = ()
+) -> Iterator[tuple[tuple[str, ...], tuple[str, ...]]]:
+    own = getattr(node, outcome)
+    amounts = above if own is None else (*above, own)
+    if not node.branches:
+        yield key, amounts
+    for name, branch in node.branches.items():
+        yield from _amounts_by_path(branch, (*key, "branches", name), outcome, amounts)
