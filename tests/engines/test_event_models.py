@@ -248,6 +248,7 @@ def init(life, person, p):
     rates = p.rates
     if life.person == 70:  # past those whom a check runs
         CHANGE
+    ev.add_qalys(life, -p.rates[0] * p.r)
 
 def handle(life, person, p, event):
     pass
@@ -257,12 +258,64 @@ def handle(life, person, p, event):
 @pytest.mark.parametrize(
     ("change", "interpreted"), [("rates *= 2", False), ("rates *= 2", True), ("p.r = 2", False)]
 )
-def test_a_step_that_changes_p_is_refused(tmp_path, change, interpreted):
+def test_a_change_of_p_that_reaches_other_people_is_refused(tmp_path, change, interpreted):
     (tmp_path / "m.py").write_text(CHANGES_P.replace("CHANGE", change))
     spec = SMALL | {"parameters": {"r": 1}, "population": {"size": 80}, "model": {"python": "m.py"}}
     (tmp_path / "s.yaml").write_text(json.dumps(spec))
-    with pytest.raises(qalyflow.InputError, match=r"m.py: a step changes p.r(ates)?, but"):
+    with pytest.raises(qalyflow.InputError, match=r"m.py: a step changes p.r(ates)?, and so"):
         qalyflow.run(tmp_path / "s.yaml", "deterministic", interpreted=interpreted)
+
+
+SCRATCH = """
+import math
+import numpy as np
+from qalyflow import events as ev
+
+model = ev.EventModel()
+DEATH, LUCK = model.event("death"), model.stream("luck")
+
+def prepare(p):
+    return {"work": np.zeros(2)}
+
+def init(life, person, p):
+    p.work[0], p.work[1] = ev.exponential(life, LUCK, 1), ev.exponential(life, LUCK, 3)
+    ev.set_utility(life, 1 - 1 / (1 + math.exp(50 + 1000 * life.person)))  # 1, by an overflow
+    ev.schedule_at(life, p.work.min(), DEATH)
+
+def handle(life, person, p, event):
+    ev.die(life)
+"""
+CARRIES_OVER = """
+import numpy as np
+from qalyflow import cycles as cy
+
+model = cy.CycleModel()
+
+def prepare(p):
+    return {"work": np.ones(1)}
+
+def step(life, person, p):
+    if life.person == 70:
+        p.work[0] = 0.5
+    cy.live(life, life.dt, p.work[0])
+"""
+
+
+def python_study(folder, source, size):
+    (folder / "m.py").write_text(source)
+    spec = SMALL | {"parameters": {}, "population": {"size": size}, "model": {"python": "m.py"}}
+    (folder / "s.yaml").write_text(json.dumps(spec))
+    return folder / "s.yaml"
+
+
+def test_scratch_space_in_p_and_an_overflow_with_a_limit_are_allowed(tmp_path):
+    people = qalyflow.run(python_study(tmp_path, SCRATCH, 4000), "deterministic")["people"]
+    assert people["qalys_undiscounted"].mean() == pytest.approx(0.25, abs=4 * 0.25 / 4000**0.5)
+
+
+def test_a_cycle_model_may_not_pass_values_on_through_p_either(tmp_path):
+    with pytest.raises(qalyflow.InputError, match=r"a step changes p\.work"):
+        qalyflow.run(python_study(tmp_path, CARRIES_OVER, 200), "deterministic")
 
 
 def test_a_helper_whose_name_is_taken_is_named(tmp_path):

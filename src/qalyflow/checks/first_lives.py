@@ -10,6 +10,7 @@ from qalyflow.engines.batch import Case
 from qalyflow.engines.build import build_model
 from qalyflow.engines.python.runner import Runner
 from qalyflow.engines.seam import LIFE_YEARS, QALYS, UNDISCOUNTED
+from qalyflow.errors import InputError
 from qalyflow.study.study import Study
 
 MOST_SECONDS = 2  # for a model whose lives hold very many events
@@ -24,14 +25,20 @@ def first_lives_cautions(study: Study) -> list[str]:
     count = min(max(model.first_lives // len(study.strategies), 1), study.population.size)
     arms, lives = case.prepared(), []
     for index in range(count):
-        lives.append(model.one_life(arms, case.draw_people(range(index, index + 1))))
+        try:
+            lives.append(model.one_life(arms, case.draw_people(range(index, index + 1))))
+        except InputError as error:
+            # Compiled, such arithmetic gives an infinity, which may well have the right limit.
+            if not isinstance(error.__context__, ArithmeticError | ValueError):
+                raise
         if time.time() - started > MOST_SECONDS:
             break
-    for key, means in zip(study.strategies, np.mean(lives, axis=0), strict=True):
+    for key, means in zip(study.strategies, np.mean(lives, axis=0), strict=True) if lives else ():
         qalys, years = means[QALYS + UNDISCOUNTED], means[LIFE_YEARS + UNDISCOUNTED]
         if qalys > LEEWAY * years + study.timing.times[1]:
             return [
                 f"Under '{key}' the first people have {qalys:.3g} QALYs in {years:.3g} years of"
-                " life, more than full health gives. Check that each utility is at most 1."
+                " life, more than full health gives. Unless some lie past the horizon, check that"
+                " each utility is at most 1."
             ]
     return []

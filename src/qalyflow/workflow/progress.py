@@ -24,14 +24,14 @@ _UNSAID = {
     "progress",
     "shellcmd",
 }
+_AFTER_A_FAILURE = ("Complete log", "Removing output files")
 _CHATTER = (
     "Building DAG",
     "Using shell",
     "Select jobs",
     "Assuming unrestricted",
     "host: ",
-    "Complete log",
-    "Removing output files",
+    *_AFTER_A_FAILURE,
 )
 _ENDINGS = ("Elapsed time", "Nothing to be done")
 _FAILED_COMMAND = re.compile(r"CalledProcessError.*exit status [12]\.", re.DOTALL)
@@ -67,7 +67,8 @@ class Progress(logging.Filter):
         elif text.startswith(_ENDINGS):
             self._say("\n".join([text.partition(".")[0], *self._findings()]))
         else:
-            return event not in _UNSAID and (self._has_failed or not text.startswith(_CHATTER))
+            is_wanted = self._has_failed and text.startswith(_AFTER_A_FAILURE)
+            return event not in _UNSAID and (is_wanted or not text.startswith(_CHATTER))
         return False
 
     def _job(self, job: dict[str, Any]) -> str:

@@ -152,6 +152,13 @@ def _private_copy(code: _Code) -> Any:
     return copy
 
 
+@_implements(primitives.copy_back, lambda copy, record: types.none)
+def _copy_back(code: _Code) -> Any:
+    size, (copy, record) = code.kinds[0].size, code.values
+    cgutils.raw_memmove(code.builder, record, copy, ir.IntType(64)(size), 1)
+    return code.context.get_dummy_value()
+
+
 @_implements(primitives.fma, lambda a, b, c: types.float64)
 def _fma(code: _Code) -> Any:
     return code.builder.fma(*(code.number(argument, types.float64) for argument in range(3)))

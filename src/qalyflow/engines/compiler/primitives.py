@@ -68,6 +68,10 @@ def private_copy(record: Any) -> Any:
     return record
 
 
+def copy_back(copy: Any, record: Any) -> None:
+    """Of a private copy. An assignment of so large a record would take minutes to compile."""
+
+
 def lane(block: Any, index: int) -> Any:
     """One person of a record that holds several side by side. Interpreted, it holds only one."""
     return block

@@ -10,7 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from qalyflow.engines.compiler.primitives import finite, lane, lowest_bit, private_copy, require
+from qalyflow.engines.compiler.primitives import (
+    copy_back,
+    finite,
+    lane,
+    lowest_bit,
+    private_copy,
+    require,
+)
 from qalyflow.engines.python.life import (
     Fields,
     Life,
@@ -116,6 +123,7 @@ def run_lives(
                 _in_cycle(life, (k, dt, clock[k, 0], clock[k, 1], clock[k, 2])), lane(persons, i), p
             )
             end_life(life, outcomes, life.index)
+    copy_back(p, parameters[0])  # so that a change shows
     return 0
 
 

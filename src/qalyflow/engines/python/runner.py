@@ -6,7 +6,7 @@ import math
 import types
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from qalyflow.engines.compiler.packed import pack, pack_dense
 from qalyflow.engines.compiler.primitives import SUM_LANES, aligned
 from qalyflow.engines.python import faults
 from qalyflow.engines.python.category_tests import refuse_unknown_categories
+from qalyflow.engines.python.leaks import refuse_leak
 from qalyflow.engines.python.life import GROUP, Fields, life_fields
 from qalyflow.engines.python.loading import PLAIN_STEPS, Source
 from qalyflow.engines.python.records import ArrayView, as_record, set_field, side_by_side
@@ -237,9 +238,8 @@ class Runner:
         interpreted: bool,
         *buffers: np.ndarray,
     ) -> int:
-        """`settings` are fields of `life`; `buffers` the loop's last arguments, outcomes first.
-
-        Only the loop of an event model takes several arms.
+        """`settings` are fields of `life`; `buffers` the loop's last arguments, from the
+        outcomes to the log. Only the loop of an event model takes several arms.
         """
         lanes, some = 1 if interpreted else self.lanes, people[0]
         life_dtype, person_dtype = self._dtypes[lanes]
@@ -252,38 +252,31 @@ class Runner:
             order = self._fill_records(own, theirs, lanes)
         dtype = arms[0].record.dtype
         parameters = np.concatenate([arm.record.view(np.uint8) for arm in arms]).view(dtype)
+
+        def replay(number: int, plainly: bool, index: int, outcomes: np.ndarray) -> None:
+            person, unlogged = _one_of(people[number], index), (*buffers[1:-1], buffers[-1][:0])
+            self.run_loop([arms[number]], settings, [person], plainly, outcomes, *unlogged)
+
         if interpreted:
             rows = self._interpret(arms[0], (life, records[0], parameters), buffers)
-            self._refuse_changed(arms, parameters)
-            return rows
-        kernel = _kernel(type(self).loop, self.source, life_dtype, person_dtype, dtype)
-        try:
-            rows = int(kernel(life, records.ravel(), parameters, *buffers))
-        except Exception as error:
-            if isinstance(error, OSError | InputError):
+        else:
+            kernel = _kernel(type(self).loop, self.source, life_dtype, person_dtype, dtype)
+            try:
+                rows = int(kernel(life, records.ravel(), parameters, *buffers))
+            except (OSError, InputError):
                 raise
-            if not kernel.is_loaded:
-                raise faults.compile_error(error, self.source, self.study) from None
-            arm, some = arms[life[0]["arm"]], people[life[0]["arm"]]
-            if not self._is_endless(life[0]):  # the replay raises, and with the author's line
-                for index in np.sort(order[life[0]["index"] :][:lanes]):
-                    person = _one_of(some, int(index))
-                    self.run_loop([arm], settings, [person], True, buffers[0][:1], *buffers[1:])
-            raise self._located(error, arm, life) from None
-        self._refuse_changed(arms, parameters)
+            except Exception as error:
+                if not kernel.is_loaded:
+                    raise faults.compile_error(error, self.source, self.study) from None
+                if not self._is_endless(life[0]):  # the replay raises, and with the author's line
+                    for index in np.sort(order[life[0]["index"] :][:lanes]):
+                        replay(life[0]["arm"], True, int(index), buffers[0][:1])
+                raise self._located(error, arms[life[0]["arm"]], life) from None
+        place = Place(str(self.source.path))
+        for n, outcomes in enumerate(buffers[0].reshape(len(arms), some.count, -1)):
+            alone = partial(replay, n, interpreted)
+            refuse_leak(place, arms[n].record, parameters[n : n + 1], outcomes, some.draw, alone)
         return rows
-
-    def _refuse_changed(self, arms: Sequence[Arm], parameters: np.ndarray) -> None:
-        """The loop had a copy of `p`, in which one person's change would pass to the next."""
-        for arm, after in zip(arms, parameters[:, None], strict=True):
-            if arm.record.view(np.uint8).tobytes() != after.view(np.uint8).tobytes():
-                names = arm.record.dtype.names or ()
-                name = next(n for n in names if arm.record[n].tobytes() != after[n].tobytes())
-                raise Place(str(self.source.path)).error(
-                    f"a step changes p.{name}, but `p` is shared by all people",
-                    "keep a person's own values in the model's `fields`, and change only the"
-                    " `.copy()` of an array",
-                )
 
     def _fill_records(self, records: np.ndarray, people: People, lanes: int) -> np.ndarray:
         """Returns the order in which the people stand."""
