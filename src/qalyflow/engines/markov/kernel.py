@@ -31,7 +31,6 @@ from qalyflow.engines.compiler.primitives import (
 from qalyflow.engines.streams import words
 
 BLOCK = 1024
-SPAN = 8  # cycles for which a ceiling holds: a power of two
 # An entry of `edges`. Each state has one for starting in it, in order; each state's exits follow.
 ORIGIN, TARGET, EXITS, ROW_START, STRATUM_MASK, ALONG_STATE_TIME, GAIN, LOSS, ENTRY = range(9)
 # The parts of a strategy's `block`, each with one entry for each person. EDGE is the one by which

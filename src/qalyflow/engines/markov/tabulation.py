@@ -26,6 +26,7 @@ from qalyflow.study.timing import Curve
 from qalyflow.tables.lookup import Lookup
 
 MOST_CELLS = 10**8
+MANY_CYCLES = 200  # and so short ones, in which few people fall below a loose ceiling
 FINE_CHANCE = 2.0**-16  # below it, rounding to a whole word could matter
 
 
@@ -51,11 +52,12 @@ def _padded(count: int, lanes: int) -> int:
 
 def _ceilings(leave: np.ndarray, changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """With the cycles in which to read them. `changes` are those in which `leave` changes."""
-    renewals = np.arange(len(changes)) % kernel.SPAN == 0
+    span = 16 if len(changes) > MANY_CYCLES else 8  # for which a ceiling holds: a power of two
+    renewals = np.arange(len(changes)) % span == 0
     if changes.sum() <= 2 * renewals.sum():
         return leave, changes
     ceilings, reach = leave.copy(), 1
-    while reach < kernel.SPAN:
+    while reach < span:
         ceilings[:, :-reach] = np.maximum(ceilings[:, :-reach], ceilings[:, reach:])
         reach *= 2
     return ceilings, renewals
