@@ -118,5 +118,5 @@ def test_the_shipped_study_through_all_stages(tmp_path):
     assert rows.query("family == 'gompertz'")["pairwise_icer"].iloc[1] == pytest.approx(icer)
     blocks = stage_report(results, "publication").blocks
     names = {block.name for block in blocks if isinstance(block, Table | Figure)}
-    assert {"02_partition", "02_hazard_ratios", "07 Curves", "06 Families 2"} <= names
+    assert {"02_stacked_trace", "02_hazard_ratios", "07 Curves", "06 Families 2"} <= names
     assert "made up" in said(results, "publication")

@@ -1,22 +1,12 @@
-"""A partition as stacked areas, and where its curves had to be capped."""
+"""Where a partition's curves had to be capped."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import partial
 
-import numpy as np
-import pandas as pd
-from matplotlib import colormaps
-from matplotlib.figure import Figure as Drawing
-from matplotlib.patches import Patch
-
-from qalyflow.reports.canvas import Ticks, frame, wrap
-from qalyflow.reports.curves import MOST_PANELS
 from qalyflow.reports.document import (
     Block,
     Column,
-    Figure,
     Paragraph,
     Table,
     percent,
@@ -24,7 +14,6 @@ from qalyflow.reports.document import (
     texts,
 )
 from qalyflow.reports.look import Look, counted
-from qalyflow.reports.sections.course import YEARS, first_panels
 from qalyflow.reports.sections.results import Tables, labels
 from qalyflow.study.study import Study
 
@@ -34,15 +23,9 @@ LARGEST = "Largest share of the cohort removed"
 
 
 def blocks(study: Study, look: Look, tables: Tables, number: str) -> Iterator[Block]:
-    order, names = study.spec.model.partition, labels(tables, "state")
-    if not order:
+    if not study.spec.model.partition or tables["caps"].empty:
         return
-    draw = partial(_draw, look, tables["trace"], {state: names[state] for state in order})
-    caption = "The partition of the cohort. The space above the areas is the dead."
-    yield Figure(f"{number}_partition", caption + first_panels(len(look.strategies)), draw)
-    if tables["caps"].empty:
-        return
-    rows = tables["caps"].query("most > 0")
+    rows, names = tables["caps"].query("most > 0"), labels(tables, "state")
     yield Paragraph((CAPPED if len(rows) else NEVER).format(" at the base values"))
     if len(rows):
         columns = [look.names(rows["strategy"]), texts("Curve of", rows["state"].map(names))]
@@ -77,22 +60,3 @@ def draw_blocks(study: Study, look: Look, tables: Tables) -> Iterator[Block]:
     }
     columns += [Column(title, list(map(percent, rows[name]))) for name, title in titles.items()]
     yield Table("04 Caps", f"How often a cap binds in {draws}.", columns)
-
-
-def _draw(look: Look, trace: pd.DataFrame, states: dict[str, str]) -> Drawing:
-    """In shades of one hue, since the states are ordered and colours stand for strategies."""
-    shades = colormaps["Blues"](np.linspace(0.85, 0.3, len(states)))
-    legend = [
-        Patch(color=shade, label=label)
-        for shade, label in zip(shades, states.values(), strict=True)
-    ]
-    strategies = list(look.strategies)[:MOST_PANELS]
-    drawing, panels = frame(len(strategies), 2.3 if len(strategies) < 5 else 1.6, legend)
-    for axes, strategy in zip(panels, strategies, strict=True):
-        own = trace[trace["strategy"] == strategy]
-        axes.stackplot(own["time"], own[list(states)].to_numpy().T, colors=shades, linewidth=0)
-        axes.set(xlim=(0, own["time"].max()), ylim=(0, 1), xlabel=YEARS)
-        axes.set_title(wrap(look.strategies[strategy], 42 if len(strategies) < 3 else 24))
-        axes.yaxis.set_major_formatter(Ticks(percent=True))
-    drawing.supylabel("Share of the cohort")
-    return drawing
