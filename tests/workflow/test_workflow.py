@@ -1,7 +1,9 @@
 """Snakemake itself, on a small study: what reruns, what is refused, and what survives a kill."""
 
+import compileall
 import json
 import os
+import py_compile
 import random
 import re
 import shutil
@@ -72,6 +74,8 @@ def finished(tmp_path_factory):
     assert command("init", project).returncode == 0
     assert not list(project.rglob("*.smk")) and (project / "workflow/profiles/slurm").is_dir()
     package = shutil.copytree(ROOT / "src" / "qalyflow", project / "library" / "qalyflow")
+    by_contents = py_compile.PycInvalidationMode.CHECKED_HASH  # so that copies need no compiling
+    compileall.compile_dir(package, force=True, quiet=1, invalidation_mode=by_contents)
     shutil.copytree(ROOT / "workflow", package / "template" / "workflow")  # as in a wheel
     shutil.copy(ROOT / "Snakefile", package / "template")
     (project / "config" / "config.yaml").write_text("studies: small\n")
@@ -124,8 +128,8 @@ def test_neither_a_second_run_nor_a_comment_reruns_anything(project):
         ),
         (
             "library/qalyflow/engines/markov/kernel.py",
-            "SPAN = 8",
-            "SPAN = 4",
+            "BLOCK = 1024",
+            "BLOCK = 512",
             (RUNS | REPORTS) - {"run_life_tables", "report_life_tables"},
         ),
     ],
