@@ -94,13 +94,9 @@ def test_a_check_finds_a_typo_in_a_later_event(right, wrong, said):
         typed("check", "a.yaml")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    ("typo", "meant"),
-    [
-        ("p.c_revison", "c_revision"),
-        pytest.param("REVISD", "REVISED", marks=pytest.mark.slow),
-        pytest.param("ev.dye", "die", marks=pytest.mark.slow),
-    ],
+    ("typo", "meant"), [("p.c_revison", "c_revision"), ("REVISD", "REVISED"), ("ev.dye", "die")]
 )
 def test_a_typo_that_only_the_compiler_meets_has_its_line(typo, meant):
     slipped("events", "a_model.py", "ev.die(life)", f"ev.die(life)\n    else:\n        x = {typo}")

@@ -243,6 +243,7 @@ def handle(life, person, p, event):
 """
 
 
+@pytest.mark.slow
 def test_an_event_model_recovers_the_parameters_that_made_its_targets(study, tmp_path):
     onset, death, t = 0.2, 0.35, np.array([2.0, 5, 8])
     ill = onset / (death - onset) * (np.exp(-onset * t) - np.exp(-death * t))

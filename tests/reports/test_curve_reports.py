@@ -106,6 +106,7 @@ def test_a_family_that_fails_stops_nothing(path, tmp_path):
     assert table.length == len(FITTED) and table.columns[-1].title == "Why there is no result"
 
 
+@pytest.mark.slow
 def test_the_shipped_study_through_all_stages(tmp_path):
     small = {"analyses.probabilistic.draws": 50, "population.size": 500, "time.cycle": "1 year"}
     small |= {"analyses.univariate": {"parameters": ["c_drug"]}}

@@ -240,6 +240,7 @@ def wait_until(happened):
         time.sleep(0.02)
 
 
+@pytest.mark.slow
 def test_any_history_ends_as_a_fresh_run_does(project, tmp_path):
     """Seeded edits, kills, dry runs, partial runs and copies, each with the dates set back."""
     generator = random.Random(3)
