@@ -207,5 +207,7 @@ def test_a_path_whose_qalys_were_forgotten_earns_a_caution(right, wrong, is_doub
 def test_a_study_goes_by_its_name_and_a_near_one_is_suggested():
     typed("new", "kidney", "--kind", "tree")
     assert "no problems found" in typed("check", "kidney")
+    Path("kidney.v2.yaml").write_bytes(Path("kidney.yaml").read_bytes())
+    assert "no problems found" in typed("check", "kidney.v2")
     with pytest.raises(qalyflow.InputError, match="did you mean 'kidney'"):
         typed("check", "kidny")

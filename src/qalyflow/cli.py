@@ -25,11 +25,13 @@ PATH = click.Path(path_type=Path)
 
 def _study_file(_: click.Context, __: click.Parameter, path: Path) -> Path:
     """A study of the project may go by its name, as it does for Snakemake."""
-    if path.is_file() or path.suffix or len(path.parts) != 1:
-        return path
     known = {file.stem: file for folder in (Path(), STUDIES) for file in folder.glob("*.yaml")}
-    if path.name in known or (path.exists() and not path.is_dir()):
-        return known.get(path.name, path)
+    if path.exists() and not path.is_dir():
+        return path
+    if str(path) in known:
+        return known[str(path)]
+    if path.suffix or len(path.parts) != 1:  # a path, whose error comes with reading it
+        return path
     hint = suggest(path.name, sorted(known))
     raise Place(path.name).error(
         f"no study of this name is here or in {STUDIES}",
