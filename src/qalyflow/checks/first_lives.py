@@ -33,7 +33,9 @@ def first_lives_cautions(study: Study) -> list[str]:
                 raise
         if time.time() - started > MOST_SECONDS:
             break
-    for key, means in zip(study.strategies, np.mean(lives, axis=0), strict=True) if lives else ():
+    if not lives:
+        return []
+    for key, means in zip(study.strategies, np.mean(lives, axis=0), strict=True):
         qalys, years = means[QALYS + UNDISCOUNTED], means[LIFE_YEARS + UNDISCOUNTED]
         if qalys > LEEWAY * years + study.timing.times[1]:
             return [

@@ -24,14 +24,14 @@ def sum_chunk(outcomes: np.ndarray, means: np.ndarray, products: np.ndarray) -> 
             for i in range(count):
                 add_difference(sums, column, own, i * width + column, column)
         cost_mean, qalys_mean = own[0, 0] + sums[0] / count, own[0, 1] + sums[1] / count
-        years_mean, paired = own[0, 2] + sums[2] / count, min(strategy, 1)
+        years_mean = own[0, 2] + sums[2] / count
         cost_gap, qalys_gap = cost_mean - means[0, 0], qalys_mean - means[0, 1]
         years_gap = years_mean - means[0, 2]
         alone = beside = (0.0, 0.0, 0.0, 0.0)
         for i in range(count):
             cost, qalys, years = own[i, 0], own[i, 1], own[i, 2]
             alone = _with(alone, cost - cost_mean, qalys - qalys_mean, years - years_mean)
-            if paired:
+            if strategy:
                 cost, qalys = cost - comparator[i, 0], qalys - comparator[i, 1]
                 years -= comparator[i, 2]
                 beside = _with(beside, cost - cost_gap, qalys - qalys_gap, years - years_gap)
