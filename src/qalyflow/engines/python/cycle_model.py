@@ -8,8 +8,9 @@ import numpy as np
 
 from qalyflow.engines.cohort.strata import average_person
 from qalyflow.engines.python import cycle_loop
+from qalyflow.engines.python.arms import Arm
 from qalyflow.engines.python.life import Fields
-from qalyflow.engines.python.runner import Arm, Runner
+from qalyflow.engines.python.runner import Runner
 from qalyflow.engines.sampling import BASE_DRAW
 from qalyflow.engines.seam import CATEGORIES, Cohort, Layout, People, Tallies
 from qalyflow.study.parameters import Values
@@ -68,7 +69,7 @@ class CycleRunner(Runner):
         }, None
 
     def cohort(self, values: Values, strategy: str) -> Cohort:
-        population, arm = self.study.population, self.arm(values, strategy)
+        population, arm = self.study.population, self.arms.make(values, strategy)
         person = average_person(population, values, self.study.tables(values))
         few, many = INTERPRETED_COPIES if self.interpreted else COPIES
         for copies in (few, many):

@@ -12,10 +12,11 @@ import numpy as np
 from qalyflow import limits
 from qalyflow.engines import course
 from qalyflow.engines.python import event_loop
+from qalyflow.engines.python.arms import Arm
 from qalyflow.engines.python.declaration import MarkovProcess
 from qalyflow.engines.python.life import Fields
 from qalyflow.engines.python.process import discount_steps, solve_process, whole_years
-from qalyflow.engines.python.runner import Arm, Runner
+from qalyflow.engines.python.runner import Runner
 from qalyflow.engines.sampling import values_at
 from qalyflow.engines.seam import (
     CATEGORIES,
@@ -188,7 +189,7 @@ class EventRunner(Runner):
         return np.broadcast_to(means, (count, len(self.layout.columns)))
 
     def process(self, values: Values, strategy: str) -> tuple[MarkovProcess, Place]:
-        process = self.call("cohort", self.arm(values, strategy).record, strategy)
+        process = self.arms.call("cohort", self.arms.make(values, strategy).record, strategy)
         place = Place(str(self.source.path), self.source.steps["cohort"].__code__.co_firstlineno)
         if not isinstance(process, MarkovProcess):
             raise place.error("`cohort` returns something else", "return a MarkovProcess")

@@ -23,8 +23,12 @@ _UNKNOWN_NAME = (
 )
 
 
-def explain(error: Exception, study: Study, layout: Layout) -> tuple[str, str]:
-    """The problem and the fix, for an error in an interpreted run."""
+def run_error(error: Exception, source: Source, study: Study, layout: Layout) -> InputError:
+    """For an error in an interpreted run."""
+    return source.place_of(error).error(*_problem_and_fix(error, study, layout))
+
+
+def _problem_and_fix(error: Exception, study: Study, layout: Layout) -> tuple[str, str]:
     if isinstance(error, MissingField):
         return _missing(error.owner, error.field, study)
     if isinstance(error, NameError | AttributeError) and error.name:

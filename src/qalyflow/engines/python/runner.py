@@ -2,50 +2,33 @@
 
 from __future__ import annotations
 
-import math
 import types
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cache, lru_cache, partial
+from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from qalyflow.engines.compiler.cache import Kernel
-from qalyflow.engines.compiler.packed import pack, pack_dense
 from qalyflow.engines.compiler.primitives import SUM_LANES, aligned
 from qalyflow.engines.python import faults
+from qalyflow.engines.python.arms import Arm, Arms
 from qalyflow.engines.python.category_tests import refuse_unknown_categories
 from qalyflow.engines.python.leaks import refuse_leak
 from qalyflow.engines.python.life import GROUP, Fields, life_fields
 from qalyflow.engines.python.loading import PLAIN_STEPS, Source
-from qalyflow.engines.python.records import ArrayView, as_record, set_field, side_by_side
+from qalyflow.engines.python.records import ArrayView, set_field, side_by_side
 from qalyflow.engines.python.valuation import check_valuation, named_outcomes, put_effect
 from qalyflow.engines.seam import Cohort, Layout, Moves, NotExact, People, Simulated, Tallies
 from qalyflow.engines.streams import stream_id
-from qalyflow.errors import InputError, Place, Problems
+from qalyflow.errors import InputError, Place
 from qalyflow.formulas.operators import Value
 from qalyflow.sources import hash_bytes
-from qalyflow.study.curves.values import A_CURVE, CurvesAt
 from qalyflow.study.parameters import Values
 from qalyflow.study.study import Study
-from qalyflow.study.swaps import SWAP
 from qalyflow.study.timing import Curve
-from qalyflow.tables.lookup import Lookup
-
-SMALLEST_TABLE = 1024  # tables are padded to a power of two, so that new rows rarely recompile
-
-
-@dataclass(frozen=True)
-class Arm:
-    """One strategy's inputs."""
-
-    key: str
-    values: Values
-    record: np.ndarray
-    discounting: np.ndarray  # in the form that its loop reads
-    notes: list[str]
 
 
 class Runner:
@@ -90,9 +73,8 @@ class Runner:
             **self._own_settings(),
         }
         self.chunk = max(self.lives_at_once // len(study.strategies), 1024)
-        self._packed: dict[str, np.ndarray] = {}
+        self.arms = Arms(study, source, self.layout, self._lay_out_discounting)
         self._blank_life = cache(self._new_life)
-        self._discounting = lru_cache(maxsize=2)(self._lay_out_discounting)
 
     def _layout(self) -> Layout:
         raise NotImplementedError
@@ -118,46 +100,8 @@ class Runner:
         raise NotImplementedError
 
     def prepare(self, strategies: Sequence[Values]) -> list[Arm]:
-        return [self.arm(v, key) for key, v in zip(self.study.strategies, strategies, strict=False)]
-
-    def arm(self, values: Values, key: str) -> Arm:
-        self.check_values(values, key)
-        discounting = self._discounting(*self.study.curves(values))
-        fields: dict[str, Any] = {n: v for n, v in values.items() if not n.startswith(SWAP)}
-        swapped = self.study.inputs.swaps.replaced
-        for number, (name, table) in enumerate(self.study.tables(values).items()):
-            if name not in self._packed or name in (*self.study.inputs.with_parameters, *swapped):
-                fields[name] = self._packed[name] = _pack(table, number)
-            fields.setdefault(name, self._packed[name])
-        for name in self.study.spec.curves:
-            if self.source.names is None or name in self.source.names:
-                fields[name] = _pack(CurvesAt(self.study, values).as_table(name), A_CURVE)
-        notes = []
-        if "prepare" in self.source.steps:
-            derived = self.call("prepare", as_record(fields), key)
-            if not isinstance(derived, dict):
-                raise Place(str(self.source.path)).error(
-                    "`prepare` returns no dictionary", 'end it with `return {"name": value}`'
-                )
-            for name, value in derived.items():
-                if isinstance(value, str):
-                    notes += [value] if value else []
-                elif name in fields or np.asarray(value).dtype.kind not in "fiub":
-                    raise Place(str(self.source.path)).error(
-                        f"`prepare` returns '{name}', which is taken or holds no numbers",
-                        "return new names, with numbers or arrays",
-                    )
-                else:
-                    fields[name] = value if np.ndim(value) else float(value)
-        return Arm(key, values, as_record(fields), discounting, notes)
-
-    def call(self, step: str, record: np.ndarray, key: str) -> Any:
-        """Runs a step that is always plain Python."""
-        try:
-            with self.source.code.watched(), self.study.inputs.coding.in_force():
-                return self.source.steps[step](ArrayView(record, "p")[0])
-        except Exception as error:
-            raise self._explained(error).during(f"strategy '{key}'") from None
+        pairs = zip(strategies, self.study.strategies, strict=False)
+        return [self.arms.make(values, key) for values, key in pairs]
 
     def rehearse(self, prepared: list[Arm], people: Sequence[People]) -> list[str]:
         self.one_life(prepared, people)
@@ -180,10 +124,7 @@ class Runner:
         return self.source.cautions
 
     def doubtful_draws(self, values: Mapping[str, Value], strategy: str) -> Iterable[int]:
-        outside = np.array(False)
-        for name, most in self.declaration._ranges.items():
-            outside = outside | (values[name] < 0) | (values[name] > most)
-        return np.flatnonzero(outside).tolist()
+        return self.arms.doubtful_draws(values)
 
     def simulate(self, prepared: list[Arm], people: Sequence[People], detail: bool) -> Simulated:
         columns = len(self.layout.columns)
@@ -208,20 +149,7 @@ class Runner:
         return solution
 
     def check_values(self, values: Values, strategy: str) -> None:
-        problems = Problems()
-        for name, most in self.declaration._ranges.items():
-            if name not in values:
-                place = self.study.document.place("parameters")
-                problems.add(place.error(f"the model needs the parameter '{name}'", "add it"))
-            elif not 0 <= values[name] <= most:
-                wanted = "a probability from 0 to 1" if most == 1 else "0 or more"
-                problems.add(
-                    self.study.parameters.place(name, strategy).error(
-                        f"{name} is {values[name]:.6g}, and must be {wanted}",
-                        "correct the value, or the distribution or range that it came from",
-                    )
-                )
-        problems.raise_any()
+        self.arms.check_values(values, strategy)
 
     def _new_life(self, interpreted: bool) -> np.ndarray:
         lanes = 1 if interpreted else self.lanes
@@ -316,20 +244,9 @@ class Runner:
 
     def _located(self, error: Exception, arm: Arm, life: np.ndarray) -> InputError:
         person = life[0]["first"] + life[0]["index"]
-        return self._explained(error).during(
+        return faults.run_error(error, self.source, self.study, self.layout).during(
             f"person {person}, {self._moment(life[0])}, strategy '{arm.key}'"
         )
-
-    def _explained(self, error: Exception) -> InputError:
-        return self.source.place_of(error).error(*faults.explain(error, self.study, self.layout))
-
-
-def _pack(table: Lookup, number: int) -> np.ndarray:
-    if (dense := pack_dense(table, number)) is not None:
-        return dense
-    flat = pack(table, number)
-    room = max(2 ** math.ceil(math.log2(len(flat))), SMALLEST_TABLE)
-    return np.pad(flat, (0, room - len(flat)))
 
 
 def _one_of(people: People, index: int) -> People:

@@ -55,7 +55,7 @@ class EventWatcher:
 
     def moves(self, values: Values, people: Iterable[People]) -> Iterator[tuple[People, Moves]]:
         model = self.model
-        arm = model.arm(values, self.watch.strategy)
+        arm = model.arms.make(values, self.watch.strategy)
         for some in people:
             outcomes = np.empty((some.count, len(model.layout.columns)))
             log = model.run_logged(arm, some, outcomes, 24 * some.count, model.interpreted)
