@@ -16,7 +16,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from qalyflow.storage import StoredTables, TableWriter
+from qalyflow.storage import StoredTables, TableWriter, open_table
 from qalyflow.study.valuation import Effect
 
 _COLUMN = "(incremental_)?{}(_undiscounted|_se)?"
@@ -98,7 +98,8 @@ class WorkingTables(StoredTables):
         self.effect = effect
 
     def input_hash(self, name: str) -> str:
-        return str(super()._load(name).attrs["input_hash"])
+        with open_table(self.folder / f"{name}.parquet") as file:
+            return str(file.schema_arrow.metadata[b"qalyflow.input_hash"].decode())
 
     def _load(self, name: str) -> pd.DataFrame:
         rows = super()._load(name)

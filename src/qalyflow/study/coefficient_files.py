@@ -9,7 +9,7 @@ from qalyflow.errors import InputError, Problems, quoted
 from qalyflow.study import schema
 from qalyflow.study.curves.fits import with_fits
 from qalyflow.study.document import Document
-from qalyflow.study.inputs import cached, find_file, read_options
+from qalyflow.study.files import cached, find_file, read_options
 from qalyflow.study.validation import validate
 from qalyflow.tables.coefficients import read_coefficients
 from qalyflow.tables.reading import Reading

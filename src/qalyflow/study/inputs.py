@@ -1,4 +1,4 @@
-"""The `tables` section and the population file: finding the files and reading them."""
+"""The `tables` section and the population file, read with one coding of their categories."""
 
 from __future__ import annotations
 
@@ -8,27 +8,26 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from qalyflow.errors import InputError, Place, Problems, quoted, suggest
+from qalyflow.errors import InputError, Place, Problems, quoted
 from qalyflow.formulas.expressions import Expr
-from qalyflow.formulas.parser import FUNCTIONS, Scope, check_name, constant, parse
-from qalyflow.sources import note_absent, note_all
+from qalyflow.formulas.parser import FUNCTIONS, Scope, check_name, constant
 from qalyflow.study import schema
 from qalyflow.study.document import Document
+from qalyflow.study.files import cached, find_file, read_options
 from qalyflow.study.swaps import Swaps
 from qalyflow.study.timing import read_duration
+from qalyflow.study.written_tables import WrittenTable
 from qalyflow.survival.patients import Patients
 from qalyflow.tables.assembly import read_sheet
 from qalyflow.tables.categories import (
     Coding,
     Spellings,
-    listed_apart,
     refuse_equal_codes,
     spelling_cautions,
 )
-from qalyflow.tables.cells import MISSING_OR_NAME, Band, read_band, read_number, read_sex
+from qalyflow.tables.cells import MISSING_OR_NAME, read_sex
 from qalyflow.tables.life_table import CERTAIN_DEATH, read_life_table
-from qalyflow.tables.lookup import MOST_CATEGORIES, Entry, Lookup, build_series, read_lookup
-from qalyflow.tables.parsed import read_once
+from qalyflow.tables.lookup import MOST_CATEGORIES, Lookup, read_lookup
 from qalyflow.tables.people import MOST_LEVELS, PeopleFile, read_people
 from qalyflow.tables.reading import Reading, ReadOptions
 from qalyflow.tables.sheet import Sheet
@@ -48,42 +47,6 @@ _FORMS = {
     "survival": ({"file"}, {*_FILE_KEYS, "unit", "event_is"}),
     "kaplan_meier": ({"file"}, {*_FILE_KEYS, "unit", "at_risk"}),
 }
-
-
-def find_file(name: str, study: Path, place: Place) -> Path:
-    """Beside the study, then in data_orig/, then in the working folder."""
-    project = [study.parent.joinpath(*[".."] * up, "data_orig") for up in range(3)]
-    folders = [study.parent, Path("data_orig"), Path(), *project]
-    try:
-        for folder in folders:
-            for spelling in dict.fromkeys([name, name.replace("\\", "/")]):  # as typed on Windows
-                if (folder / spelling).is_file():
-                    return folder / spelling
-                note_absent(folder / spelling)
-        near = [path.name for folder in folders for path in folder.glob("*.*")]
-    except (OSError, ValueError):
-        near = []
-    hint = suggest(Path(name).name, near)
-    raise place.error(
-        f"the file {quoted(name)} is not found",
-        "put it beside the study file or in data_orig/" + (f"; {hint}" if "?" in hint else ""),
-    )
-
-
-def read_options(spec: schema.FileOptions) -> ReadOptions:
-    return ReadOptions(**{key: getattr(spec, key) for key in schema.FileOptions.model_fields})
-
-
-def cached(cache: dict[str, Any], place: Place, read: Callable[..., T], *arguments: Any) -> T:
-    key = repr((read.__name__, arguments))
-    if key not in cache:
-        try:
-            cache[key] = read_once(key, lambda: read(*arguments))
-        except InputError as error:
-            raise error.during(str(place)) from None
-    table, loaded = cache[key]
-    note_all(loaded)
-    return table
 
 
 class Inputs:
@@ -112,7 +75,7 @@ class Inputs:
         self.complete = True
         self.people: PeopleFile | None = None
         self.coding = Coding.stated(spec.population.case_sensitive)
-        self._written: dict[str, Spellings] = {}  # the categories of tables written in place
+        self._written: dict[str, WrittenTable] = {}
         self._read_columns: Collection[str] = ()
         self._wanted: list[str] = []
         self._doubts: list[str] = []
@@ -177,7 +140,9 @@ class Inputs:
     def at(self, values: Mapping[str, float]) -> dict[str, Lookup]:
         """The look-ups, for one set of parameter values."""
         tables = {name: table for name, table in self.lookups.items() if table}
-        return tables | {name: self._in_place(name, values) for name in self.with_parameters}
+        return tables | {
+            name: self._written[name].lookup(values, self.coding) for name in self.with_parameters
+        }
 
     def read_people(self, wanted: Iterable[str], read: Collection[str] | None) -> None:
         """`read` are the names that the model reads, or None if it may read any."""
@@ -202,7 +167,7 @@ class Inputs:
     def settle_categories(self, written: Iterable[Spellings]) -> None:
         """Gives the files and the study's own labels one coding, once all of them are known."""
         others = [one for reading in self._table_readings() for one in reading.spellings]
-        others += [*self._written.values(), *written]
+        others += [*(table.spellings for table in self._written.values()), *written]
         columns = []
         if people := self.people:
             columns = [one for name, one in people.spellings.items() if name in self._read_columns]
@@ -245,13 +210,11 @@ class Inputs:
         place = self._document.place("tables", name)
         self._check_keys(name, spec, place)
         if spec.rows is not None:
-            cells = self._cells(name)
-            self._written[name] = _spellings_in([keys for keys, _, _ in cells], place)
-            scope = Scope(self._spec.parameters)
-            if any(parse(text, where, scope).names for _, text, where in cells):
+            table = self._written[name] = WrittenTable(self._document, name, spec)
+            if any(formula.names for formula in table.formulas(Scope(self._spec.parameters))):
                 self.with_parameters.append(name)
             else:
-                self.lookups[name] = self._in_place(name, {})
+                self.lookups[name] = table.lookup({}, self.coding)
             return
         paths = self._find_files(name, spec)
         path, options = next(iter(paths.values())), self._options(spec)
@@ -334,59 +297,10 @@ class Inputs:
         self.files[name] = [find_file(file, self._document.path, place) for file in files.values()]
         return dict(zip(sexes, self.files[name], strict=True))
 
-    def _cells(self, name: str) -> list[tuple[tuple[str, ...], str, Place]]:
-        spec = self._spec.tables[name]
-        level: list[tuple[tuple[str, ...], Any]] = [((), spec.rows)]
-        for depth in range(len(spec.keys) + 1):
-            for keys, value in level:
-                if not (value and isinstance(value, dict if depth < len(spec.keys) else str)):
-                    raise self._document.place("tables", name, "rows", *keys).error(
-                        f"this does not fit the keys {', '.join(spec.keys)}",
-                        "nest one level for each key, as in {0: {male: 1, female: 2}}",
-                    )
-            if depth < len(spec.keys):
-                level = [((*keys, k), v) for keys, rows in level for k, v in rows.items()]
-        return [(k, text, self._document.place("tables", name, "rows", *k)) for k, text in level]
-
     def numbered(self, name: str) -> tuple[Lookup, list[Expr]]:
         """A table written in place with each cell's number from 1, and the cells' formulas."""
-        scope = Scope(self._spec.parameters)
-        formulas = [parse(text, place, scope) for _, text, place in self._cells(name)]
-        return self._in_place(name, None), formulas
-
-    def _in_place(self, name: str, values: Mapping[str, float] | None) -> Lookup:
-        spec, cells = self._spec.tables[name], self._cells(name)
-        bands = [_read_key(keys[0]) for keys, _, _ in cells]
-        numeric = any(bands)
-        entries: list[Entry] = []
-        for band, (keys, text, place) in zip(bands, cells, strict=True):
-            if numeric and band is None:
-                raise place.error(
-                    f"{quoted(keys[0])} is no number or band", "write 5, 10-14 or 85+"
-                )
-            value = len(entries) + 1 if values is None else constant(text, place, values)
-            entries.append(Entry(band or Band(0.0), keys[numeric:], value, place))
-        between = spec.between if numeric else "step"
-        return Lookup(
-            name,
-            tuple(spec.keys),
-            spec.value or "value",
-            build_series(entries, between, self.coding.widened([self._written[name]])),
-            between,
-            spec.outside,
-            has_numeric_key=numeric,
-            has_bands=any(band and band.last not in (None, band.start) for band in bands),
-        )
-
-
-def _read_key(text: str) -> Band | None:
-    number = None if "," in text else read_number(text, ".")
-    return read_band(text) if number is None else Band(number)
-
-
-def _spellings_in(keys: list[tuple[str, ...]], place: Place) -> Spellings:
-    labels = frozenset(label for row in keys for label in row)
-    return Spellings(place, labels, listed_apart((None, row) for row in keys))
+        table = self._written[name]
+        return table.lookup(None, self.coding), list(table.formulas(Scope(self._spec.parameters)))
 
 
 def _open_band(spec: schema.Table, place: Place) -> float | None:

@@ -26,10 +26,10 @@ def _count(least: int, most: int) -> BeforeValidator:
         except InputError:
             value = 0.5
         if value != int(value):
-            raise ValueError("this is not a whole number|write one, such as 10000 or 1e6")
+            raise ValueError("this is not a whole number", "write one, such as 10000 or 1e6")
         if not least <= value <= most:
             raise ValueError(
-                f"{value:,.0f} is outside the limits|write a number from {least} to {most:,}"
+                f"{value:,.0f} is outside the limits", f"write a number from {least} to {most:,}"
             )
         return int(value)
 
@@ -51,14 +51,14 @@ def _switch_or_labels(value: Any) -> Any:
         return {"true": True, "false": False}.get(value.casefold(), [value])
     if isinstance(value, list) and all(isinstance(label, str) for label in value):
         return value
-    raise ValueError("this is neither true, false nor a list|list categories, as in [AA]")
+    raise ValueError("this is neither true, false nor a list", "list categories, as in [AA]")
 
 
 def _words(most: int) -> AfterValidator:
     def check(text: str) -> str:
         if len(text) > most:
             raise ValueError(
-                f"this has {len(text):,} characters|shorten it to the limit of {most:,}"
+                f"this has {len(text):,} characters", f"shorten it to the limit of {most:,}"
             )
         return text.strip()
 

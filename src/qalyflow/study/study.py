@@ -22,7 +22,8 @@ from qalyflow.study.curves.fits import with_fits
 from qalyflow.study.curves.reader import Curves
 from qalyflow.study.curves.values import CurvesAt
 from qalyflow.study.document import Document, read_document
-from qalyflow.study.inputs import Inputs, find_file
+from qalyflow.study.files import find_file
+from qalyflow.study.inputs import Inputs
 from qalyflow.study.model.definition import StateDefinition
 from qalyflow.study.names import defines_age, names_in_model
 from qalyflow.study.parameters import Parameters, read_range, unknown_parameter

@@ -16,7 +16,7 @@ from qalyflow.formulas import expressions as ex
 from qalyflow.formulas.expressions import Expr
 from qalyflow.formulas.parser import Scope, check_categories, parse, syntax_tree, translate
 from qalyflow.study import schema
-from qalyflow.study.inputs import find_file
+from qalyflow.study.files import find_file
 from qalyflow.study.parameters import unknown_parameter
 from qalyflow.tables.cells import plain_name
 

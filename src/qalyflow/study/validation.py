@@ -99,8 +99,8 @@ def _report_and_mend(document: Document, data: Any, error: Any, problems: Proble
         fix = suggest(str(given), [choice.strip("'") for choice in choices])
         problems.add(place.error(f"{quoted(given)} is not allowed here", fix))
     elif kind == "value_error":
-        problem, _, fix = str(error["ctx"]["error"]).partition("|")
-        problems.add(place.error(problem, fix or "correct it"))
+        problem, *fixes = map(str, error["ctx"]["error"].args)  # the schema's own give both
+        problems.add(place.error(problem, fixes[0] if fixes else "correct it"))
     elif given is None and kind in ("dict_type", "model_type") and key[0] != "parameters":
         parent[last] = {}  # a heading with nothing below it
         return []
