@@ -60,6 +60,10 @@ class People:
     count: int
     attributes: Mapping[str, np.ndarray]
 
+    def one(self, index: int) -> People:
+        attributes = {name: column[index : index + 1] for name, column in self.attributes.items()}
+        return People(self.draw, self.first + index, 1, attributes)
+
 
 @dataclass(frozen=True)
 class Moves:

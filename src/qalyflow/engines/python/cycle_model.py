@@ -21,7 +21,7 @@ COPIES, INTERPRETED_COPIES = (1024, 20_000), (4, 100)
 
 
 class CycleRunner(Runner):
-    loop = cycle_loop.run_lives
+    run_lives = cycle_loop.run_lives
     lives_at_once = 8192
     lanes = cycle_loop.LANES
     has_comparable_cohort = False
@@ -58,7 +58,7 @@ class CycleRunner(Runner):
     ) -> tuple[Tallies, None]:
         rows = self.study.timing.cycles * detail
         trace = np.zeros((rows, cycle_loop.MEASURES + len(self.layout.measures)))
-        self.run_loop([arm], {}, [people], interpreted, outcomes, arm.discounting, trace)
+        self.loop.run([arm], {}, [people], interpreted, outcomes, arm.discounting, trace)
         if not detail:
             return {}, None
         trace[-1, :CATEGORIES] = outcomes[:, :CATEGORIES].sum(axis=0)  # with what `final` adds

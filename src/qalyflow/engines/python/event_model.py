@@ -45,7 +45,7 @@ def moves_in(log: np.ndarray) -> Moves:
 
 
 class EventRunner(Runner):
-    loop = event_loop.run_lives
+    run_lives = event_loop.run_lives
     lives_at_once = 65_536
     first_lives = 40
     lanes = 1
@@ -89,15 +89,12 @@ class EventRunner(Runner):
     def _moment(self, life: np.void) -> str:
         return f"event '{self.event_name(life['event'])}' at time {life['now']:.6g}"
 
-    def _is_endless(self, life: np.void) -> bool:
-        return bool(life["handled"] > limits.EVENTS_PER_LIFE)
-
     def run_logged(
         self, arm: Arm, people: People, outcomes: np.ndarray, room: int, interpreted: bool
     ) -> np.ndarray:
         """The log of all steps, unless `room`, a first guess at its length, is 0."""
         settings, log = {"discounting": arm.discounting}, np.zeros(room, event_loop.LOG_ROW)
-        rows = self.run_loop([arm], settings, [people], interpreted, outcomes, log)
+        rows = self.loop.run([arm], settings, [people], interpreted, outcomes, log)
         if 0 < room < rows:
             return self.run_logged(arm, people, outcomes, rows, interpreted)
         return log[:rows]
@@ -114,7 +111,7 @@ class EventRunner(Runner):
         if detail or self.interpreted or not are_alike:
             return super()._run_arms(arms, people, outcomes, detail)
         rows, no_log = outcomes.reshape(-1, outcomes.shape[2]), np.zeros(0, event_loop.LOG_ROW)
-        self.run_loop(arms, {"discounting": first.discounting}, people, False, rows, no_log)
+        self.loop.run(arms, {"discounting": first.discounting}, people, False, rows, no_log)
         return []
 
     def _run_arm(

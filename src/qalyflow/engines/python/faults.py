@@ -35,6 +35,11 @@ def _problem_and_fix(error: Exception, study: Study, layout: Layout) -> tuple[st
         known = [name for name in _names_near(error) if not name.startswith("_")]
         hint = suggest(error.name, known)
         return f"{type(error).__name__}: {error}", hint if "?" in hint else "correct that line"
+    if is_numbas(error):
+        return (
+            "a function with @njit cannot take these arguments in an interpreted run",
+            "remove the @njit: all that a step calls is compiled without it",
+        )
     if not isinstance(error, Fault):
         return f"{type(error).__name__}: {error}", "correct that line"
     events, tables = list(layout.events), list(study.inputs.lookups)
@@ -100,6 +105,10 @@ def _problem_and_fix(error: Exception, study: Study, layout: Layout) -> tuple[st
         f"the life never ends: it has had {limits.EVENTS_PER_LIFE:,} events",
         "let time move on between events",
     )
+
+
+def is_numbas(error: BaseException | None) -> bool:
+    return type(error).__module__.startswith("numba.")
 
 
 def _names_near(error: NameError | AttributeError) -> list[str]:

@@ -1,38 +1,78 @@
-"""A step may use an array of `p` as scratch space, but not to pass anything to the next person."""
+"""A step may use an array of `p` as scratch space, but not to pass anything to another person.
+
+Where a step may have written into `p`, people are run again alone, each from a fresh `p`.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import ast
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
 
 import numpy as np
 
+from qalyflow.engines.python.syntax import assignments, functions_reached, last_name
 from qalyflow.engines.sampling import BASE_DRAW
-from qalyflow.errors import Place
+from qalyflow.engines.seam import People
+from qalyflow.errors import InputError, Place
 
-# How many of a chunk's people are run again alone: in the base case, and in each other draw.
-REPLAYED, REPLAYED_A_DRAW = 256, 4
+# A life alone takes ten times as long. So only the base case's first people all run again.
+ALL_OF_THE_FIRST, THEN_ONE_IN = 50_000, 16
+_NEW_ARRAYS = {"zeros", "ones", "empty", "full", "array", "arange", "copy"}
 
 
-def refuse_leak(
-    place: Place,
-    before: np.ndarray,
-    after: np.ndarray,
-    outcomes: np.ndarray,
-    draw: int,
-    run_alone: Callable[[int, np.ndarray], object],
-) -> None:
-    """`before` and `after` are `p`. `run_alone` writes one person's outcomes, from a fresh `p`."""
-    if len(outcomes) < 2 or before.view(np.uint8).tobytes() == after.view(np.uint8).tobytes():
-        return
-    count = min(REPLAYED if draw == BASE_DRAW else REPLAYED_A_DRAW, len(outcomes))
-    for index in np.linspace(len(outcomes) - 1, 0, count).round().astype(int).tolist():
-        alone = outcomes[index : index + 1].copy()
-        run_alone(index, alone)
-        if not np.allclose(alone[0], outcomes[index], rtol=1e-9, atol=0, equal_nan=True):
-            names = before.dtype.names or ()
-            name = next(n for n in names if before[n].tobytes() != after[n].tobytes())
-            raise place.error(
-                f"a step changes p.{name}, and so one person's results depend on another's",
-                "keep a person's own values in the model's `fields`, and change only the"
-                " `.copy()` of an array",
-            )
+def possible_write(texts: Mapping[Path, bytes], steps: Iterable[str]) -> Place | None:
+    """A line that may write into `p`. People side by side can undo that before a run ends."""
+    for file, function in functions_reached(texts, steps):
+        for node in _shared_targets(function):
+            return Place(str(file), node.lineno)
+    return None
+
+
+def _shared_targets(function: ast.FunctionDef) -> Iterator[ast.expr]:
+    nodes = list(ast.walk(function))
+    values = [pair for node in nodes for pair in assignments(node)]
+    own = {name for name, _ in values} - {name for name, value in values if not _is_new(value)}
+    own -= {node.arg for node in nodes if isinstance(node, ast.arg)}
+    for node in nodes:
+        match node:
+            case ast.Subscript(ctx=ast.Store(), value=array):
+                while isinstance(array, ast.Subscript):
+                    array = array.value
+                if getattr(array, "id", "") not in own:
+                    yield node
+            case ast.Attribute(ctx=ast.Store(), value=ast.Name(id="p")):
+                yield node
+
+
+def _is_new(value: ast.expr) -> bool:
+    if isinstance(value, ast.Call):
+        return last_name(value.func).removesuffix("_like") in _NEW_ARRAYS
+    return isinstance(value, ast.List | ast.ListComp)
+
+
+def changed_field(before: np.ndarray, after: np.ndarray) -> str | None:
+    """Of two states of `p`."""
+    if before.view(np.uint8).tobytes() == after.view(np.uint8).tobytes():
+        return None
+    return next(n for n in before.dtype.names or () if before[n].tobytes() != after[n].tobytes())
+
+
+def to_run_alone(people: People) -> range:
+    """From the last, on whom the most can have been passed."""
+    is_early = people.draw == BASE_DRAW and people.first < ALL_OF_THE_FIRST
+    return range(people.count - 1, -1, -1 if is_early else -THEN_ONE_IN)
+
+
+def differ(together: np.ndarray, alone: np.ndarray) -> bool:
+    return not np.allclose(alone, together, rtol=1e-9, atol=0, equal_nan=True)
+
+
+def leak_error(model: Path, changed: str | None, write: Place | None) -> InputError:
+    place = write if write and not changed else Place(str(model))
+    what = f"p.{changed}" if changed else "`p`"
+    return place.error(
+        f"a step changes {what}, and so one person's results depend on another's",
+        "keep a person's own values in the model's `fields`, and change only the `.copy()` of an"
+        " array",
+    )

@@ -12,6 +12,7 @@ from typing import Any
 
 from qalyflow import sources
 from qalyflow.engines.compiler import reach
+from qalyflow.engines.python import leaks
 from qalyflow.engines.python.category_tests import CategoryUse, category_uses
 from qalyflow.engines.python.declaration import EventModel, PythonModel
 from qalyflow.engines.python.handles import handle_cautions
@@ -70,6 +71,14 @@ class Source:
     def cautions(self) -> list[str]:
         return list(handle_cautions(self.code.texts))
 
+    @property
+    def loop_steps(self) -> dict[str, Callable[..., Any]]:
+        return {name: step for name, step in self.steps.items() if name not in PLAIN_STEPS}
+
+    @cached_property
+    def possible_write(self) -> Place | None:
+        return leaks.possible_write(self.code.texts, self.loop_steps)
+
     def place_of(self, error: BaseException) -> Place:
         return _place_of(error, self.path, self.files)
 
@@ -123,11 +132,12 @@ def _load(path: Path) -> Source:
                 f"the step `{name}` is missing or takes other arguments",
                 f"write `def {name}({STEP_ARGUMENTS[name]}):`",
             )
-    compiled = {name: step for name, step in steps.items() if name not in PLAIN_STEPS}
+    source = Source(own, declaration, steps)
+    compiled = source.loop_steps
     refuse_slips(own.texts, compiled)
     guard_whole_fields(
         reach.reached(compiled.values(), lambda f: Path(f.__code__.co_filename) in own.texts),
         own.texts,
         [name for name, kind in declaration._fields.items() if kind is not float],
     )
-    return Source(own, declaration, steps)
+    return source

@@ -6,28 +6,17 @@ import ast
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
-from qalyflow.engines.python.syntax import last_name
+from qalyflow.engines.python.syntax import functions_reached, last_name
 from qalyflow.errors import InputError, Place, Problems
 
 
 def refuse_slips(texts: Mapping[Path, bytes], steps: Iterable[str]) -> None:
     """Looks through these steps, and the author's functions that they name."""
-    functions = [
-        (file, node)
-        for file, text in texts.items()
-        for node in ast.parse(text).body
-        if isinstance(node, ast.FunctionDef)
-    ]
-    problems, waiting, seen = Problems(), list(steps), set()
-    while waiting:
-        name = waiting.pop()
-        for file, function in functions:
-            if function.name == name and function not in seen:
-                seen.add(function)
-                for node in ast.walk(function):
-                    waiting += [last_name(node)]
-                    for error in _slips(node, file):
-                        problems.add(error)
+    problems = Problems()
+    for file, function in functions_reached(texts, steps):
+        for node in ast.walk(function):
+            for error in _slips(node, file):
+                problems.add(error)
     problems.raise_any()
 
 

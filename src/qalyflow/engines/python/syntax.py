@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import ast
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 
@@ -23,3 +23,23 @@ def assignments(node: ast.AST) -> Iterator[tuple[str, ast.expr]]:
         for target, value in zip(targets, values, strict=False):
             if isinstance(target, ast.Name):
                 yield target.id, value
+
+
+def functions_reached(
+    texts: Mapping[Path, bytes], names: Iterable[str]
+) -> list[tuple[Path, ast.FunctionDef]]:
+    """The functions of these names, and those that they name in turn."""
+    functions = [
+        (file, node)
+        for file, text in texts.items()
+        for node in ast.parse(text).body
+        if isinstance(node, ast.FunctionDef)
+    ]
+    waiting, reached = list(names), []
+    while waiting:
+        name = waiting.pop()
+        for file, function in functions:
+            if function.name == name and (file, function) not in reached:
+                reached.append((file, function))
+                waiting += map(last_name, ast.walk(function))
+    return reached
