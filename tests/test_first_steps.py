@@ -104,6 +104,20 @@ def test_a_typo_that_only_the_compiler_meets_has_its_line(typo, meant):
         qalyflow.run("a.yaml", "deterministic")
 
 
+def test_an_undefined_value_that_a_comparison_would_hide_gets_a_caution(caplog):
+    slipped("events", "a_model.py", "p.u_revised", "p.u_revised * (math.sqrt(life.now - 99) < 1)")
+    Path("a_model.py").write_text(Path("a_model.py").read_text() + "import math")
+    assert "1 caution" in typed("check", "a.yaml")
+    assert re.search(r"In a_model.py, line 27, person \d+ meets an undefined value", caplog.text)
+
+
+def test_a_check_passes_over_a_helper_that_only_compiled_code_can_call():
+    slipped("events", "a_model.py", "p.u_revised", "utility(p) if life.person else p.u_revised")
+    helper = "import numba\nutility = numba.njit(lambda p: p.u_revised)"
+    Path("a_model.py").write_text(Path("a_model.py").read_text() + helper)
+    assert "no problems" in typed("check", "a.yaml")
+
+
 def test_curves_in_the_wrong_order_get_a_caution(caplog):
     slipped("survival", "a.yaml", "free: pfs, progressed: os", "free: os, progressed: pfs")
     typed("check", "a.yaml")
@@ -116,6 +130,13 @@ def test_a_run_says_what_it_shows_and_what_it_left():
     drawn = typed("run", "a", "--stage", "probabilistic", "--out", "out")
     assert "means over the draws" in drawn and "earlier run" not in drawn
     assert re.search("earlier run: .*draws", typed("run", "a", "--stage", "cohort", "--out", "out"))
+
+
+def test_a_stage_with_nothing_to_show_says_why():
+    readme = (ROOT / "README.md").read_text("utf-8")
+    Path("drug.yaml").write_text(re.search(r'title="drug.yaml"\n(.*?)```', readme, re.S)[1])
+    assert "Give a parameter a `range`" in typed("run", "drug", "--stage=univariate", "--out=a")
+    assert "reads no files" in typed("run", "drug", "--stage=life_tables", "--out=b")
 
 
 def test_in_a_project_a_new_study_goes_with_the_others(monkeypatch):

@@ -25,6 +25,10 @@ from qalyflow.study.study import Study
 from qalyflow.study.variants import BASE_CASE
 
 NARROWEST, WIDEST = 60, 120
+_EMPTY = {
+    "files": "This study reads no files: all its inputs are in the study file.",
+    "tornado": "There is no tornado. Give a parameter a `range` or a `distribution` to vary it.",
+}
 
 
 def stage_text(study: Study, stage: str, folder: Path) -> str:
@@ -59,7 +63,7 @@ def _text(tables: Tables, headline: str, names: Names, has_distributions: bool) 
         found = plain(finding(names.look, tables["incremental"]))
         said = [found, *(text for text in said if text not in found)]
     # Sentences are left for the terminal to wrap, so that a search finds them whole.
-    parts = [*(shown or [f"The table {headline} is empty."]), "\n".join(said)]
+    parts = [*(shown or [_EMPTY.get(headline, f"The table {headline} is empty.")]), "\n".join(said)]
     return "\n\n".join(filter(None, parts))
 
 
