@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from qalyflow.catalogue import STAGES
-from qalyflow.reports.summary import Summary, study_finding
+from qalyflow.reports.summary import Summary, lead_page, study_finding
 from qalyflow.workflow import index
 
 TYPED = '<script>"{{ x }}" & </h1>'
@@ -63,6 +63,14 @@ def test_a_finding_goes_with_its_report():
     Path("results/one/04_probabilistic.html").unlink()
     index.announce(["one"], False)
     assert "Early finding." in page() and "Later" not in page() and "04_plane" not in page()
+
+
+def test_a_run_points_to_the_report_that_has_the_finding():
+    report("scenarios", Summary("One"))
+    assert lead_page(Path("results/one")).name == "04_probabilistic.html"
+    for name in ("02_cohort", "04_probabilistic"):
+        Path(f"results/one/{name}.html").unlink()
+    assert lead_page(Path("results/one")).name == "06_scenarios.html"
 
 
 def test_a_new_finding_under_the_same_names_makes_it_out_of_date():

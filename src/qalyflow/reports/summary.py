@@ -39,19 +39,33 @@ def key_figure(names: Iterable[str]) -> str | None:
     return next((name for end in KEY_FIGURES for name in names if name.endswith(end)), None)
 
 
-def study_summary(results: Path) -> Summary | None:
-    """Of the reports in a study's folder. A summary counts only while its report is there."""
+def _summaries(results: Path) -> dict[str, Summary]:
+    """By stage. A summary counts only while its report is there."""
     found = {}
     for name, stage in STAGES.items():
         if (results / f"{stage.folder}.html").is_file():
             with suppress(OSError, ValueError, TypeError):
                 found[name] = Summary(**json.loads(_file(results, name).read_text("utf-8")))
-    if not found:
+    return found
+
+
+def _with_finding(found: dict[str, Summary]) -> str | None:
+    return next((name for name in FINDINGS if name in found and found[name].finding), None)
+
+
+def lead_page(results: Path) -> Path | None:
+    """The report that a study's finding comes from, or else the last of its reports."""
+    lead = _with_finding(_summaries(results))
+    pages = [results / f"{STAGES[name].folder}.html" for name in ([lead] if lead else STAGES)]
+    return next((page for page in reversed(pages) if page.is_file()), None)
+
+
+def study_summary(results: Path) -> Summary | None:
+    """Of the reports in a study's folder."""
+    if not (found := _summaries(results)):
         return None
     every = list(found.values())
-    lead = next(
-        (found[name] for name in FINDINGS if name in found and found[name].finding), every[0]
-    )
+    lead = found.get(_with_finding(found) or "", every[0])
     figures = {
         name: caption
         for one in (lead, *every)

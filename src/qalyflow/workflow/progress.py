@@ -10,8 +10,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from qalyflow.catalogue import STAGES
-from qalyflow.reports.summary import study_finding
+from qalyflow.reports.summary import lead_page, study_finding
 from qalyflow.reports.text import printable
 from qalyflow.workflow import paths
 from qalyflow.workflow.warm import JOB
@@ -83,10 +82,9 @@ class Progress(logging.Filter):
         lines = []
         for study in () if self._has_failed else self._studies():
             folder = Path(paths.results(study))
-            pages = [folder / f"{stage.folder}.html" for stage in STAGES.values()]
-            for last in [page for page in pages if page.is_file()][-1:]:
+            if page := lead_page(folder):
                 finding = textwrap.wrap(printable(study_finding(folder)), WIDTH - 2)
-                lines += ["", f"{study}: {last.as_posix()}", *(f"  {line}" for line in finding)]
+                lines += ["", f"{study}: {page.as_posix()}", *(f"  {line}" for line in finding)]
         if lines and Path(paths.INDEX).is_file():
             lines += ["", f"All reports: {paths.INDEX}"]
         return lines
