@@ -241,3 +241,12 @@ def test_a_helper_whose_name_is_taken_is_named(tmp_path):
     (tmp_path / "s.yaml").write_text(json.dumps(SMALL | {"model": {"python": "m.py"}}))
     with pytest.raises(qalyflow.InputError, match=r"rename json\.py"):
         qalyflow.check(tmp_path / "s.yaml")
+
+
+@pytest.mark.parametrize("gap", [0, 1e-9, 1e-5, 1e-3, 1e-2, 0.3])
+def test_rates_come_back_from_their_matrix_however_alike_two_states_are(gap):
+    chain = np.array([[-0.2, 0.2, 0], [0, -0.2 - gap, 0.2 + gap], [0, 0, 0]])
+    circle = np.array([[-1, 1, 0], [0, -1 - gap, 1 + gap], [1, 0, -1]])  # complex eigenvalues
+    for rates in (chain, circle):
+        found, note = rates_from_probabilities(expm(rates / 2), period=0.5)
+        assert found == pytest.approx(rates, abs=1e-12) and not note

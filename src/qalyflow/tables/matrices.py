@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import warnings
 from fractions import Fraction
-from functools import lru_cache
 
 import numpy as np
 from numpy.linalg import matrix_power
@@ -12,6 +11,7 @@ from numpy.linalg import matrix_power
 EXACT = 1e-10
 SETTLED = 1e-5
 MOST_STEPS = 500
+WELL_CONDITIONED = 1000  # eigenvectors then lose three digits at most
 
 
 def stochastic_power(matrices: np.ndarray, power: Fraction) -> tuple[np.ndarray, float]:
@@ -70,11 +70,13 @@ def _nearest_root(roots: np.ndarray, target: np.ndarray, degree: int) -> np.ndar
     return _rows_to_one(roots)
 
 
-@lru_cache(maxsize=16)  # it takes milliseconds, and strategies often share a matrix
-def _logarithm(cells: bytes, size: int) -> np.ndarray:
+def _logarithm(matrix: np.ndarray, eigenvalues: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """SciPy's takes milliseconds, in every draw. Only nearly parallel eigenvectors need it."""
+    if np.linalg.cond(vectors) < WELL_CONDITIONED:
+        return ((vectors * np.log(eigenvalues)) @ np.linalg.inv(vectors)).real
     from scipy.linalg import logm
 
-    return logm(np.frombuffer(cells).reshape(size, size).copy()).real
+    return logm(matrix).real
 
 
 def rates_from_probabilities(matrix: np.ndarray, period: float = 1.0) -> tuple[np.ndarray, str]:
@@ -83,8 +85,6 @@ def rates_from_probabilities(matrix: np.ndarray, period: float = 1.0) -> tuple[n
     The rates are the matrix logarithm. A negative one is set to zero and the diagonal is
     adjusted to match (Israel, Rosenthal and Wei 2001).
     """
-    from scipy.linalg import expm
-
     matrix = np.asarray(matrix, dtype=float)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise ValueError("the transition matrix is not square")
@@ -94,10 +94,10 @@ def rates_from_probabilities(matrix: np.ndarray, period: float = 1.0) -> tuple[n
             raise ValueError(
                 f"row {row} of the matrix, {listed}, is not probabilities summing to 1"
             )
-    eigenvalues = np.linalg.eigvals(matrix)
+    eigenvalues, vectors = np.linalg.eig(matrix)
     if ((np.abs(eigenvalues.imag) < EXACT) & (eigenvalues.real < EXACT)).any():
         raise ValueError("the matrix has no real logarithm, so no rates can give it")
-    rates = _logarithm(matrix.tobytes(), len(matrix)) / period
+    rates = _logarithm(matrix, eigenvalues, vectors) / period
     np.fill_diagonal(rates, 0)
     negative = [
         f"{rates[i, j]:.3g} from state {i} to state {j}" for i, j in np.argwhere(rates < -EXACT)
@@ -106,6 +106,8 @@ def rates_from_probabilities(matrix: np.ndarray, period: float = 1.0) -> tuple[n
     np.fill_diagonal(rates, -rates.sum(axis=1))
     if not negative:
         return rates, ""
+    from scipy.linalg import expm
+
     error = np.abs(expm(rates * period) - matrix).max()
     return rates, (
         "No rates give the transition matrix exactly. Negative rates were set to zero "

@@ -16,7 +16,7 @@ from qalyflow.engines.sampling import BASE_DRAW
 from qalyflow.engines.seam import People
 from qalyflow.errors import InputError, Place
 
-# A life alone takes ten times as long. So only the base case's first people all run again.
+# A life alone costs some 10 µs more. So only the base case's first people all run again.
 ALL_OF_THE_FIRST, THEN_ONE_IN = 50_000, 16
 _NEW_ARRAYS = {"zeros", "ones", "empty", "full", "array", "arange", "copy"}
 
