@@ -82,6 +82,7 @@ def test_a_slip_that_runs_gets_a_caution(right, wrong, caution, caplog):
 @pytest.mark.parametrize(
     ("right", "wrong", "said"),
     [
+        ("ev.set_state(life, REVISED)", "raise ValueError('high')", "line 26: ValueError: high"),
         ("ev.die(life)", "ev.die", r"line 30.*\n.*write ev.die\(life\)"),
         ("p.c_revision", "p.c_revison", r"line 28.*\n.*did you mean 'c_revision'"),
         ("life, REVISED", "life, REVISD", r"line 26.*\n.*did you mean 'REVISED'"),
@@ -104,8 +105,9 @@ def test_a_typo_that_only_the_compiler_meets_has_its_line(typo, meant):
         qalyflow.run("a.yaml", "deterministic")
 
 
-def test_an_undefined_value_that_a_comparison_would_hide_gets_a_caution(caplog):
-    slipped("events", "a_model.py", "p.u_revised", "p.u_revised * (math.sqrt(life.now - 99) < 1)")
+@pytest.mark.parametrize("root", ["math.sqrt(life.now - 99)", "(life.now - 99) ** 0.5"])
+def test_an_undefined_value_that_a_comparison_would_hide_gets_a_caution(root, caplog):
+    slipped("events", "a_model.py", "p.u_revised", f"p.u_revised * ({root} < 1)")
     Path("a_model.py").write_text(Path("a_model.py").read_text() + "import math")
     assert "1 caution" in typed("check", "a.yaml")
     assert re.search(r"In a_model.py, line 27, person \d+ meets an undefined value", caplog.text)

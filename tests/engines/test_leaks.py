@@ -2,7 +2,7 @@ import json
 from pathlib import Path
 
 import pytest
-from support import SMALL
+from support import ROOT, SMALL
 
 import qalyflow
 from qalyflow.engines.python.leaks import possible_write
@@ -139,6 +139,9 @@ def test_a_cycle_model_may_use_scratch_space_within_a_step(tmp_path):
         ("work = np.zeros(2); work = p.work; work[0] = 1", True),
         ("p.price = 1", True),
         ("fill(p.work)", True),
+        ("p.work.fill(0)", True),
+        ("work = p.work; work *= 2", True),
+        ("price = p.price; price *= np.sort(p.work)[0]", False),
         ("work = p.work.copy(); work[0] = 1", False),
         ("a, b = np.zeros(2), np.ones_like(p.work); a[0], b[0] = 1, 2", False),
         ("person.n += p.work[0]", False),
@@ -146,4 +149,60 @@ def test_a_cycle_model_may_use_scratch_space_within_a_step(tmp_path):
 )
 def test_only_a_model_that_may_write_into_p_is_run_twice(lines, may_write):
     text = f"def fill(a): a[0] = 1\ndef step(life, person, p): {lines}"
-    assert bool(possible_write({Path("m.py"): text.encode()}, ["step"])) == may_write
+    assert bool(possible_write({Path("m.py"): text.encode()}, ["step"], ["work"])) == may_write
+
+
+@pytest.mark.parametrize("name", ["haemophilia", "prostate_screening", "sick_sicker_events"])
+def test_no_shipped_model_is_run_twice(name):
+    path = ROOT / "src" / "qalyflow" / "models" / f"{name}.py"
+    steps = ["init", "birthday", "step", "handle", "final"]
+    assert not possible_write({path: path.read_bytes()}, steps, [])
+
+
+PASSES_A_FLAG = """
+import numpy as np
+from qalyflow import events as ev
+
+model = ev.EventModel()
+LUCK = model.stream("luck")
+
+def prepare(p):
+    return {"flag": np.zeros(1)}
+
+def init(life, person, p):
+    ev.add_qalys(life, -p.flag[0])
+    ev.exponential(life, LUCK, p.rate - p.flag[0])
+    p.flag[0] = life.person == 70
+
+def handle(life, person, p, event):
+    pass
+"""
+
+
+@pytest.mark.parametrize("rate", [2, 0.5], ids=["silently", "as a negative rate"])
+def test_a_value_that_the_next_person_reads_and_clears_is_refused(tmp_path, rate):
+    path = python_study(tmp_path, PASSES_A_FLAG, 100)
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"parameters": {"rate": rate}}))
+    with pytest.raises(qalyflow.InputError, match="one person's results depend on another's"):
+        qalyflow.run(path, "deterministic")
+
+
+AGE_AT_START = """
+from qalyflow import cycles as cy
+
+model = cy.CycleModel()
+AGE = model.cost("age")
+
+def init(life, person, p):
+    cy.add_cost(life, AGE, life.whole_age)
+
+def step(life, person, p):
+    cy.live(life, life.dt, 1.0)
+"""
+
+
+def test_nobody_starts_at_the_age_of_the_person_before(tmp_path):
+    path = python_study(tmp_path, AGE_AT_START, 200)
+    ages = {"population.attributes": {"age": "uniform(low=20, high=80)"}}
+    people = qalyflow.run(path, "deterministic", set=ages)["people"]
+    assert (people["cost"] == people["age"] // 1).all()

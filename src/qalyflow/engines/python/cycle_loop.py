@@ -85,6 +85,7 @@ def run_lives(
             life = lane(block, i)
             begin_life(life, lane(persons, i)._index)
             life.cycle, life.next_birthday = 0, -1.0
+            life.whole_age = np.floor(lane(persons, i)._age + ROUNDING)
             for measure in range(len(life.measures)):
                 life.measures[measure, 0] = 0.0
             init(life, lane(persons, i), p)

@@ -101,9 +101,14 @@ def _problem_and_fix(error: Exception, study: Study, layout: Layout) -> tuple[st
                 f"an amount is {value}",
                 "look for a division by zero, or the logarithm of 0 or less",
             )
+        case ("endless",):
+            return (
+                f"the life never ends: it has had {limits.EVENTS_PER_LIFE:,} events",
+                "let time move on between events",
+            )
     return (
-        f"the life never ends: it has had {limits.EVENTS_PER_LIFE:,} events",
-        "let time move on between events",
+        "this life fails when compiled, but not when interpreted",
+        "look for a name that is read before it is set, or a whole number past 9e18",
     )
 
 

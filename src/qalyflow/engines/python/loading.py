@@ -12,7 +12,6 @@ from typing import Any
 
 from qalyflow import sources
 from qalyflow.engines.compiler import reach
-from qalyflow.engines.python import leaks
 from qalyflow.engines.python.category_tests import CategoryUse, category_uses
 from qalyflow.engines.python.declaration import EventModel, PythonModel
 from qalyflow.engines.python.handles import handle_cautions
@@ -74,10 +73,6 @@ class Source:
     @property
     def loop_steps(self) -> dict[str, Callable[..., Any]]:
         return {name: step for name, step in self.steps.items() if name not in PLAIN_STEPS}
-
-    @cached_property
-    def possible_write(self) -> Place | None:
-        return leaks.possible_write(self.code.texts, self.loop_steps)
 
     def place_of(self, error: BaseException) -> Place:
         return _place_of(error, self.path, self.files)

@@ -12,14 +12,14 @@ import numpy as np
 
 from qalyflow import limits
 from qalyflow.engines.compiler.cache import Kernel
-from qalyflow.engines.compiler.primitives import aligned
+from qalyflow.engines.compiler.primitives import Fault, aligned
 from qalyflow.engines.python import faults, leaks
 from qalyflow.engines.python.arms import Arm, Arms
 from qalyflow.engines.python.life import GROUP, Fields
 from qalyflow.engines.python.loading import Source
 from qalyflow.engines.python.records import ArrayView, set_field, side_by_side
 from qalyflow.engines.seam import People
-from qalyflow.errors import InputError
+from qalyflow.errors import InputError, Place
 from qalyflow.sources import hash_bytes
 
 
@@ -47,6 +47,7 @@ class Loop:
             {n: side_by_side(own, n) for n in (1, lanes)} for own in fields
         )
         self._blank_life = cache(self._new_life)
+        self._lives_alone = 0
 
     def run(
         self,
@@ -62,7 +63,7 @@ class Loop:
         records = np.zeros((len(arms), -(-some.count // lanes)), self._person_dtypes[lanes])
         for own, theirs in zip(records, people, strict=True):
             order = self._fill_records(own, theirs, lanes)
-        parameters = _fresh(arms)
+        parameters, write = _fresh(arms), _possible_write(self.source, arms[0].record.dtype)
         if interpreted:
             rows = self._interpret(arms[0], life, records[0], parameters, *buffers)
         else:
@@ -75,16 +76,21 @@ class Loop:
                 if not kernel.is_loaded:
                     raise faults.compile_error(error, self.source, self.study) from None
                 number = life[0]["arm"]
-                if not _is_endless(life[0]):  # the replay raises, and with the author's line
-                    for index in np.sort(order[life[0]["index"] :][:lanes]).tolist():
-                        person = people[number].one(index)
-                        self.run([arms[number]], settings, [person], True, *_for_one(buffers))
+                if _is_endless(life[0]):
+                    raise self._located(Fault("endless"), arms[number], life) from None
+                # The replay raises, and with the author's line.
+                for index in np.sort(order[life[0]["index"] :][:lanes]).tolist():
+                    person = people[number].one(index)
+                    self.run([arms[number]], settings, [person], True, *_for_one(buffers))
+                changed = leaks.changed_field(arms[number].record, parameters[number:][:1])
+                if some.count > 1 and (changed or write):
+                    raise leaks.leak_error(self.source.path, changed, write) from None
                 raise self._located(error, arms[number], life) from None
-        write = self.source.possible_write if lanes > 1 else None
         for n, outcomes in enumerate(buffers[0].reshape(len(arms), some.count, -1)):
             changed = leaks.changed_field(arms[n].record, parameters[n : n + 1])
             if some.count > 1 and (changed or write):
-                chosen = leaks.to_run_alone(some)
+                chosen = leaks.to_run_alone(some.count, self._lives_alone)
+                self._lives_alone += len(chosen)
                 alone = self._alone(arms[n], settings, people[n], chosen, interpreted, buffers)
                 if leaks.differ(outcomes[chosen], alone):
                     raise leaks.leak_error(self.source.path, changed, write)
@@ -163,9 +169,10 @@ class Loop:
         plain = types.FunctionType(loop.__code__, loop.__globals__ | self.source.loop_steps)
         records = map(ArrayView, (life, people, p), ("life", "person", "p"))
         views = [ArrayView(b, "row") if b.dtype.names else b for b in buffers]
+        invalid: Any = "log" if np.geterr()["invalid"] == "log" else "ignore"  # as a check asks
         try:
             with (
-                np.errstate(all="ignore"),
+                np.errstate(all="ignore", invalid=invalid),
                 self.source.code.watched(),
                 self.study.inputs.coding.in_force(),
             ):
@@ -192,6 +199,12 @@ def _for_one(buffers: Sequence[np.ndarray]) -> tuple[np.ndarray, ...]:
 
 def _is_endless(life: np.void) -> bool:
     return "handled" in (life.dtype.names or ()) and life["handled"] > limits.EVENTS_PER_LIFE
+
+
+@cache
+def _possible_write(source: Source, p: np.dtype) -> Place | None:
+    arrays = [name for name in p.names or () if p[name].shape]
+    return leaks.possible_write(source.code.texts, source.loop_steps, arrays)
 
 
 @cache
