@@ -34,6 +34,7 @@ def test_from_an_empty_file_to_a_report(tmp_path):
     qalyflow.check(path)
 
 
+@pytest.mark.slow
 def test_the_bomb_explodes_after_twenty_thirds(tmp_path):
     write_files("event-models.md", tmp_path)
     row = summary(tmp_path / "bomb.yaml", "deterministic").iloc[0]

@@ -29,7 +29,9 @@ def project(tmp_path, monkeypatch):
     ("statement", "file", "text"),
     [
         ("import prices", "prices.py", "DRUG = {}.0"),
-        ("import lib.rates as prices", "lib/__init__.py", "DRUG = {}.0"),
+        pytest.param(
+            "import lib.rates as prices", "lib/__init__.py", "DRUG = {}.0", marks=pytest.mark.slow
+        ),
         ("import importlib; prices = importlib.import_module('p' + 'x')", "px.py", "DRUG = {}.0"),
         ("import math as prices; DRUG_PRICE = float(open('n.txt').read())", "n.txt", "{}"),
     ],
@@ -68,6 +70,7 @@ def test_two_models_keep_their_own_helpers_of_one_name(project):
     assert [summary(path).cost.item() for path in (first, second, first)] == [1000, 70, 1000]
 
 
+@pytest.mark.slow
 def test_a_new_file_in_a_listed_folder_and_an_edited_parquet_file_are_read(project):
     code = (
         "import glob, pandas\n"
@@ -84,6 +87,7 @@ def test_a_new_file_in_a_listed_folder_and_an_edited_parquet_file_are_read(proje
     assert sources.are_unchanged(loaded)
 
 
+@pytest.mark.slow
 def test_a_files_value_is_not_frozen_within_a_vectorized_function(project):
     code = "import numba\nN = float(open('n.txt').read())\nf = numba.vectorize(lambda x: x * N)"
     path = write_model(project / "a", code, "f(1.0)")
@@ -92,6 +96,7 @@ def test_a_files_value_is_not_frozen_within_a_vectorized_function(project):
         assert summary(path).cost.item() == 10 * price
 
 
+@pytest.mark.slow
 def test_a_damaged_cache_is_repaired_in_numbas_own_folder(tmp_path):
     code = (
         "from qalyflow.engines.sampling import first_uniforms as u; print(u(1, 0, 0, 999, 'x')[0])"

@@ -103,7 +103,7 @@ def test_queue_against_heapq(probe, orders):
         (PAST, "line .*'green' is scheduled at time 1, which is in the past"),
         (NAN, "line .*'green' .*not a number"),
         (OVERFLOW, "line .*overflows on scheduling 'blue'"),
-        (ENDLESS, "never ends"),
+        pytest.param(ENDLESS, "never ends", marks=pytest.mark.slow),
         (GAP, "line .*table 'script' is read at step = -1"),
     ],
 )
@@ -152,6 +152,7 @@ def handle(life, person, p, event):
 """
 
 
+@pytest.mark.slow
 def test_code_that_cannot_compile_runs_interpreted_and_edits_are_seen(study, tmp_path):
     (tmp_path / "mine.py").write_text(OWN_MODEL)
     path, helper = (

@@ -28,7 +28,12 @@ def handle(life, person, p, event):
 
 
 @pytest.mark.parametrize(
-    ("change", "interpreted"), [("rates *= 2", False), ("rates *= 2", True), ("p.r = 2", False)]
+    ("change", "interpreted"),
+    [
+        ("rates *= 2", False),
+        ("rates *= 2", True),
+        pytest.param("p.r = 2", False, marks=pytest.mark.slow),
+    ],
 )
 def test_a_change_of_p_that_reaches_other_people_is_refused(tmp_path, change, interpreted):
     (tmp_path / "m.py").write_text(CHANGES_P.replace("CHANGE", change))
@@ -85,11 +90,13 @@ def test_scratch_space_in_p_and_an_overflow_with_a_limit_are_allowed(tmp_path):
     assert people["qalys_undiscounted"].mean() == pytest.approx(0.25, abs=4 * 0.25 / 4000**0.5)
 
 
+@pytest.mark.slow
 def test_a_cycle_model_may_not_pass_values_on_through_p_either(tmp_path):
     with pytest.raises(qalyflow.InputError, match=r"a step changes p\.work"):
         qalyflow.run(python_study(tmp_path, CARRIES_OVER, 200), "deterministic")
 
 
+@pytest.mark.slow
 def test_a_change_of_p_that_reaches_only_one_other_person_is_refused(tmp_path):
     source = CHANGES_P.replace("CHANGE", "rates *= 2").replace(
         "-p.rates[0] * p.r", "-p.rates[0] * (life.person == 71)"

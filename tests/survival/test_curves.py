@@ -95,6 +95,7 @@ def test_partitions_give_the_reference_values(study, variant):
             assert np.exp(-hazards) == pytest.approx(rows[name].to_numpy(), abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_floor_follows_each_person_s_own_age(study):
     people = {"size": 1000, "attributes": {"age": "uniform(low=60, high=75)"}}
     time = {"horizon": "30 years", "cycle": "6 months"}

@@ -84,6 +84,7 @@ def test_groups_hold_only_luck_too():
     assert np.mean([run["se"] ** 2 for run in runs]) == pytest.approx(spread, rel=0.3)
 
 
+@pytest.mark.slow
 def test_a_python_model_repeats_its_people_with_other_luck():
     patch = {"population.file": ROOT / "tests" / "reference" / "haemophilia_patients.csv"}
     errors = [

@@ -91,6 +91,7 @@ def test_the_rules_of_a_new_project_follow_the_declaration(tmp_path):
     assert [planned.count(job) for job in ("run_toll", "report_bill", "run_cohort")] == [1, 1, 2]
 
 
+@pytest.mark.slow
 def test_copied_rules_gain_new_stages_and_their_needs(declared, tmp_path):
     project = shutil.copytree(RELEASE, tmp_path / "old")
     file, bill = with_tolls(project), "data_deriv/tiny/06b_bill/doubled.parquet"

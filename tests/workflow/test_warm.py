@@ -84,6 +84,7 @@ def test_without_the_warm_process_a_job_does_its_own_work(start_job, tmp_path):
     assert job.wait() == 0 and (tmp_path / "results" / "index.html").is_file()
 
 
+@pytest.mark.slow
 def test_loading_ignores_a_user_s_settings_for_figures(tmp_path):
     (tmp_path / "matplotlibrc").write_text("text.usetex: True")
     code = "from qalyflow.workflow.preload import preload; list(preload())"

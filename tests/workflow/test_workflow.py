@@ -383,12 +383,14 @@ def test_a_run_prints_a_line_for_each_job_and_ends_with_the_finding(finished):
     assert any("has the higher net benefit" in line for line in said)
 
 
+@pytest.mark.slow
 def test_touching_an_edited_study_prints_no_old_finding(project):
     edit(project / FILE, '"value": 0.1', '"value": 0.2')
     said = snakemake(project, "--touch", "--forceall").stderr
     assert "Elapsed time" in said and "net benefit" not in said
 
 
+@pytest.mark.slow
 def test_a_failed_job_says_why_without_its_command(project):
     start = "def run_stage(run: Run) -> None:\n"
     failing = start + "    raise OSError(28, 'The disk is full')\n"
