@@ -33,9 +33,14 @@ def typed(*words):
     return CliRunner().invoke(commands, list(map(str, words)), catch_exceptions=False).output
 
 
-def test_the_readme_shows_what_its_study_gives():
+def save_the_readme_s_study():
     readme = (ROOT / "README.md").read_text("utf-8")
     Path("drug.yaml").write_text(re.search(r'title="drug.yaml"\n(.*?)```', readme, re.S)[1])
+    return readme
+
+
+def test_the_readme_shows_what_its_study_gives():
+    readme = save_the_readme_s_study()
     line, shown = re.search(r"```console\n\$ qalyflow (.*?)\n(.*?)```", readme, re.S).groups()
     assert typed(*line.split()).startswith(shown.removesuffix("...\n"))
     rates = np.array([[-0.12, 0.1], [0, -0.12]]) - np.log(1.03) * np.eye(2)
@@ -135,8 +140,7 @@ def test_a_run_says_what_it_shows_and_what_it_left():
 
 
 def test_a_stage_with_nothing_to_show_says_why():
-    readme = (ROOT / "README.md").read_text("utf-8")
-    Path("drug.yaml").write_text(re.search(r'title="drug.yaml"\n(.*?)```', readme, re.S)[1])
+    save_the_readme_s_study()
     assert "Give a parameter a `range`" in typed("run", "drug", "--stage=univariate", "--out=a")
     assert "reads no files" in typed("run", "drug", "--stage=life_tables", "--out=b")
 

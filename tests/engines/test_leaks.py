@@ -7,6 +7,14 @@ from support import ROOT, SMALL
 import qalyflow
 from qalyflow.engines.python.leaks import possible_write
 
+
+def python_study(folder, source, size, **parameters):
+    (folder / "m.py").write_text(source)
+    spec = {"parameters": parameters, "population": {"size": size}, "model": {"python": "m.py"}}
+    (folder / "s.yaml").write_text(json.dumps(SMALL | spec))
+    return folder / "s.yaml"
+
+
 CHANGES_P = """
 import numpy as np
 from qalyflow import events as ev
@@ -36,11 +44,9 @@ def handle(life, person, p, event):
     ],
 )
 def test_a_change_of_p_that_reaches_other_people_is_refused(tmp_path, change, interpreted):
-    (tmp_path / "m.py").write_text(CHANGES_P.replace("CHANGE", change))
-    spec = SMALL | {"parameters": {"r": 1}, "population": {"size": 80}, "model": {"python": "m.py"}}
-    (tmp_path / "s.yaml").write_text(json.dumps(spec))
+    path = python_study(tmp_path, CHANGES_P.replace("CHANGE", change), 80, r=1)
     with pytest.raises(qalyflow.InputError, match=r"m.py: a step changes p.r(ates)?, and so"):
-        qalyflow.run(tmp_path / "s.yaml", "deterministic", interpreted=interpreted)
+        qalyflow.run(path, "deterministic", interpreted=interpreted)
 
 
 SCRATCH = """
@@ -76,13 +82,6 @@ def step(life, person, p):
         p.work[0] = 0.5
     cy.live(life, life.dt, p.work[0])
 """
-
-
-def python_study(folder, source, size):
-    (folder / "m.py").write_text(source)
-    spec = SMALL | {"parameters": {}, "population": {"size": size}, "model": {"python": "m.py"}}
-    (folder / "s.yaml").write_text(json.dumps(spec))
-    return folder / "s.yaml"
 
 
 def test_scratch_space_in_p_and_an_overflow_with_a_limit_are_allowed(tmp_path):
@@ -188,8 +187,7 @@ def handle(life, person, p, event):
 
 @pytest.mark.parametrize("rate", [2, 0.5], ids=["silently", "as a negative rate"])
 def test_a_value_that_the_next_person_reads_and_clears_is_refused(tmp_path, rate):
-    path = python_study(tmp_path, PASSES_A_FLAG, 100)
-    path.write_text(json.dumps(json.loads(path.read_text()) | {"parameters": {"rate": rate}}))
+    path = python_study(tmp_path, PASSES_A_FLAG, 100, rate=rate)
     with pytest.raises(qalyflow.InputError, match="one person's results depend on another's"):
         qalyflow.run(path, "deterministic")
 

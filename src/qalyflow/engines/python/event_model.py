@@ -89,6 +89,9 @@ class EventRunner(Runner):
     def _moment(self, life: np.void) -> str:
         return f"event '{self.event_name(life['event'])}' at time {life['now']:.6g}"
 
+    def _is_endless(self, life: np.void) -> bool:
+        return bool(life["handled"] > limits.EVENTS_PER_LIFE)
+
     def run_logged(
         self, arm: Arm, people: People, outcomes: np.ndarray, room: int, interpreted: bool
     ) -> np.ndarray:

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from qalyflow import limits
 from qalyflow.engines.compiler.cache import Kernel
 from qalyflow.engines.compiler.primitives import Fault, aligned
 from qalyflow.engines.python import faults, leaks
@@ -34,15 +33,12 @@ class Loop:
         fields: tuple[Fields, Fields],
         settings: Mapping[str, Any],
         moment: Callable[[np.void], str],
+        is_endless: Callable[[np.void], bool],
     ) -> None:
         """`fields` are those of `life` and of `person`; `settings` the values that `life` keeps."""
         self.study, self.source, self.layout = arms.study, arms.source, arms.layout
-        self._function, self._lanes, self._settings, self._moment = (
-            function,
-            lanes,
-            settings,
-            moment,
-        )
+        self._function, self._lanes, self._settings = function, lanes, settings
+        self._moment, self._is_endless = moment, is_endless
         self._life_dtypes, self._person_dtypes = (
             {n: side_by_side(own, n) for n in (1, lanes)} for own in fields
         )
@@ -58,12 +54,12 @@ class Loop:
         *buffers: np.ndarray,
     ) -> int:
         """`settings` are fields of `life`. Only the loop of an event model takes several arms."""
-        lanes, some = 1 if interpreted else self._lanes, people[0]
+        lanes, some = self._width(interpreted), people[0]
         life = self._life(settings, some, interpreted)
         records = np.zeros((len(arms), -(-some.count // lanes)), self._person_dtypes[lanes])
         for own, theirs in zip(records, people, strict=True):
             order = self._fill_records(own, theirs, lanes)
-        parameters, write = _fresh(arms), _possible_write(self.source, arms[0].record.dtype)
+        parameters = _fresh(arms)
         if interpreted:
             rows = self._interpret(arms[0], life, records[0], parameters, *buffers)
         else:
@@ -76,25 +72,32 @@ class Loop:
                 if not kernel.is_loaded:
                     raise faults.compile_error(error, self.source, self.study) from None
                 number = life[0]["arm"]
-                if _is_endless(life[0]):
+                if self._is_endless(life[0]):
                     raise self._located(Fault("endless"), arms[number], life) from None
                 # The replay raises, and with the author's line.
                 for index in np.sort(order[life[0]["index"] :][:lanes]).tolist():
                     person = people[number].one(index)
                     self.run([arms[number]], settings, [person], True, *_for_one(buffers))
-                changed = leaks.changed_field(arms[number].record, parameters[number:][:1])
-                if some.count > 1 and (changed or write):
-                    raise leaks.leak_error(self.source.path, changed, write) from None
-                raise self._located(error, arms[number], life) from None
+                leak = self._suspected_leak(arms[number], parameters[number:][:1], some)
+                raise leak or self._located(error, arms[number], life) from None
         for n, outcomes in enumerate(buffers[0].reshape(len(arms), some.count, -1)):
-            changed = leaks.changed_field(arms[n].record, parameters[n : n + 1])
-            if some.count > 1 and (changed or write):
+            if leak := self._suspected_leak(arms[n], parameters[n : n + 1], some):
                 chosen = leaks.to_run_alone(some.count, self._lives_alone)
                 self._lives_alone += len(chosen)
                 alone = self._alone(arms[n], settings, people[n], chosen, interpreted, buffers)
                 if leaks.differ(outcomes[chosen], alone):
-                    raise leaks.leak_error(self.source.path, changed, write)
+                    raise leak
         return rows
+
+    def _width(self, interpreted: bool) -> int:
+        return 1 if interpreted else self._lanes
+
+    def _suspected_leak(self, arm: Arm, p: np.ndarray, people: People) -> InputError | None:
+        """The error to raise if they fare otherwise alone. `p` is as their run has left it."""
+        if people.count < 2:
+            return None
+        changed, write = leaks.changed_field(arm.record, p), _possible_write(self.source, p.dtype)
+        return leaks.leak_error(self.source.path, changed, write) if changed or write else None
 
     def _alone(
         self,
@@ -106,7 +109,7 @@ class Loop:
         buffers: Sequence[np.ndarray],
     ) -> np.ndarray:
         """The outcomes of the chosen, each run by themselves from a fresh `p`."""
-        lanes = 1 if interpreted else self._lanes
+        lanes = self._width(interpreted)
         life, p = self._life(settings, people, interpreted), _fresh([arm])
         everyone = np.zeros(people.count, self._person_dtypes[1])
         self._fill_records(everyone, people, 1)
@@ -129,14 +132,14 @@ class Loop:
         return outcomes
 
     def _new_life(self, interpreted: bool) -> np.ndarray:
-        lanes = 1 if interpreted else self._lanes
+        lanes = self._width(interpreted)
         life = np.zeros(1, self._life_dtypes[lanes])
         for name, value in {**self._settings, "group": 1 if interpreted else GROUP}.items():
             set_field(life, name, lanes, np.reshape(value, (-1, 1)))
         return life.view(np.uint8)
 
     def _life(self, settings: Mapping[str, Any], people: People, interpreted: bool) -> np.ndarray:
-        lanes = 1 if interpreted else self._lanes
+        lanes = self._width(interpreted)
         life = aligned((1,), self._life_dtypes[lanes])
         life.view(np.uint8)[:] = self._blank_life(interpreted)
         for name, value in {**settings, "draw": people.draw, "first": people.first}.items():
@@ -195,10 +198,6 @@ def _fresh(arms: Sequence[Arm]) -> np.ndarray:
 def _for_one(buffers: Sequence[np.ndarray]) -> tuple[np.ndarray, ...]:
     """With a row of its own for the outcomes, and no log."""
     return buffers[0][:1].copy(), *buffers[1:-1], buffers[-1][:0]
-
-
-def _is_endless(life: np.void) -> bool:
-    return "handled" in (life.dtype.names or ()) and life["handled"] > limits.EVENTS_PER_LIFE
 
 
 @cache

@@ -63,8 +63,10 @@ class Runner:
         }
         self.chunk = max(self.lives_at_once // len(study.strategies), 1024)
         self.arms = Arms(study, source, self.layout, self._lay_out_discounting)
-        function = type(self).run_lives
-        self.loop = Loop(function, self.arms, self.lanes, (life, person), settings, self._moment)
+        function, fields = type(self).run_lives, (life, person)
+        self.loop = Loop(
+            function, self.arms, self.lanes, fields, settings, self._moment, self._is_endless
+        )
 
     def _layout(self) -> Layout:
         raise NotImplementedError
@@ -88,6 +90,9 @@ class Runner:
 
     def _moment(self, life: np.void) -> str:
         raise NotImplementedError
+
+    def _is_endless(self, life: np.void) -> bool:
+        return False
 
     def prepare(self, strategies: Sequence[Values]) -> list[Arm]:
         pairs = zip(strategies, self.study.strategies, strict=False)
